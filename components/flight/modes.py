@@ -86,7 +86,7 @@ class ModeManager(Component):
     target_rate_gcrf = Input(3, "rad/s", default=0)
     inertial_reference = _guidance()
     inertial_rate_gcrf = Input(3, "rad/s", default=0)
-    mode = Output(dtype=int, doc=", ".join(f"{index} {mode}" for index, mode in enumerate(MODES)) + ".")
+    mode = Output(dtype=int, labels=MODES, doc=", ".join(f"{index} {mode}" for index, mode in enumerate(MODES)) + ".")
     detumbling = Output(dtype=bool, doc="Enables a BDot.")
     pointing = Output(dtype=bool, doc="Enables a controller: the mode has a reference, and the attitude is known.")
     reference = Output(4, default=[0, 0, 0, 1], doc="In a mode with none, it is `quaternion`.")

@@ -49,6 +49,7 @@ class Field:
     """Something that a component holds. A name in `shape` is a size that the scenario's values settle."""
 
     is_constant = False
+    labels: tuple[str, ...] = ()
 
     def __init__(
         self, shape: Shape = (), unit: str = "", *, default: Any = 0, dtype: type = float, doc: str = ""
@@ -135,6 +136,7 @@ class Output(Field):
         target: A summed input that it is added to, by role: "attitude.torque".
         reads: On a continuous component, the inputs that it depends on at the same instant. By default all.
         dtype: float, int or bool.
+        labels: For whole numbers, the name of each value from 0 on, as of modes. Conditions and reports use them.
         doc: What it means, for `help` and `cosim list`.
     """
 
@@ -147,10 +149,13 @@ class Output(Field):
         target: str = "",
         reads: Sequence[str] | None = None,
         dtype: type = float,
+        labels: Sequence[str] = (),
         doc: str = "",
     ) -> None:
         super().__init__(shape, unit, default=default, dtype=dtype, doc=doc)
-        self.target, self.reads = target, reads
+        if labels and dtype is not int:
+            raise TypeError("only an output of whole numbers has labels: add dtype=int")
+        self.target, self.reads, self.labels = target, reads, _names(labels)
 
 
 class State(Field):

@@ -76,6 +76,10 @@ class Builder:
         """The full name that a `name` stands for in this component's group or around it, or None."""
         return next((prefix + name for prefix in outwards(self._node(self.name).group) if prefix + name in self), None)
 
+    def signal(self, name: str) -> Signal:
+        """The `node` and the `field` that a `name` like "gyro.valid" stands for, in this group or around it."""
+        return self._draft.wiring.names.signal(name, self._node(self.name).group)
+
     def into(self, name: str) -> list[Wire]:
         """The connections to the inputs of the component `name`."""
         return self._draft.into(self._node(name).name)

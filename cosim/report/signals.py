@@ -74,7 +74,9 @@ def _signal(source: ResultSource, summary: Summary, time_axis: TimeAxis, points:
     if not channel.dtype.startswith("float"):
         curves = [replace(curve, style="steps") for curve in curves]
     ticks = _whole_ticks(channel, [y * factor for _, y in columns])
-    if summary.component_type == "ModeManager" and channel.name.endswith(".mode"):
+    if channel.labels:
+        ticks = [(float(value), label) for value, label in enumerate(channel.labels)]
+    elif summary.component_type == "ModeManager" and channel.name.endswith(".mode"):  # stored without its labels
         ticks = [(value, dict(enumerate(MODES)).get(int(value), text)) for value, text in ticks]
     chart = time_axis.chart(channel.name, channel.name, unit, curves, note=" ".join(notes), y_ticks=ticks)
     return SignalChart(chart, summary, factor, peak * factor)

@@ -18,12 +18,16 @@ def element_names(name: str, shape: tuple[int, ...]) -> list[str]:
 
 @dataclass(frozen=True)
 class Channel:
-    """Rows are the instants in nanoseconds, and an array with a column for each element."""
+    """Rows are the instants in nanoseconds, and an array with a column for each element.
+
+    `labels` name the values of whole numbers, from 0 on.
+    """
 
     name: str
     unit: str
     shape: tuple[int, ...]
     dtype: str
+    labels: tuple[str, ...] = ()
 
     @property
     def columns(self) -> list[str]:

@@ -57,7 +57,9 @@ class FolderReader:
                 raise refusal(folder, f"its format is version {version}, from a later cosim. Upgrade cosim to read it.")
             signals = self.info["signals"]
             self.channels: Mapping[str, Channel] = {
-                name: Channel(name, entry["unit"], tuple(entry["shape"]), entry["dtype"])
+                name: Channel(
+                    name, entry["unit"], tuple(entry["shape"]), entry["dtype"], tuple(entry.get("labels", ()))
+                )
                 for name, entry in signals.items()
             }
             self._entries: dict[str, Any] = signals | self.info.get("probes", {})

@@ -27,7 +27,8 @@ class Result(Mapping[str, "pd.DataFrame"]):
     """What a run recorded: a mapping from each signal's name to a pandas frame.
 
     `Scenario.run` and `cosim.read` return one. `result["orbit.position"]` is indexed by seconds since the start, and
-    has a column for each element, in SI. The frame's `attrs["unit"]` names the unit.
+    has a column for each element, in SI. The frame's `attrs["unit"]` names the unit. For a mode,
+    `attrs["labels"]` has the name of each number.
     """
 
     def __init__(self, source: ResultSource) -> None:
@@ -64,6 +65,8 @@ class Result(Mapping[str, "pd.DataFrame"]):
         times, values = all_rows(self._source, name)
         frame = pd.DataFrame(values, index=pd.Index(times / 1e9, name="t"), columns=channel.columns)
         frame.attrs["unit"] = channel.unit
+        if channel.labels:
+            frame.attrs["labels"] = channel.labels
         return frame
 
     def __contains__(self, name: object) -> bool:

@@ -26,7 +26,8 @@ def channels(model: Model) -> dict[str, Channel]:
     found = {}
     for signal in (recording.signal for recording in model.recordings):
         value = model.nodes[signal.node].values[signal.field]
-        found[str(signal)] = Channel(str(signal), model.field(signal).unit, value.shape, value.dtype.name)
+        field = model.field(signal)
+        found[str(signal)] = Channel(str(signal), field.unit, value.shape, value.dtype.name, field.labels)
     return found
 
 

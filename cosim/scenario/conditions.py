@@ -6,7 +6,6 @@ from collections.abc import Mapping
 from typing import Any
 
 from cosim.authoring import values
-from cosim.components.flight.modes import MODES, ModeManager
 from cosim.planning.model import Signal
 from cosim.planning.names import Names
 
@@ -35,7 +34,7 @@ def read_conditions(given: Any, names: Names) -> tuple[dict[str, list[int]], str
 
 
 def _number(choice: Any, signal: Signal, names: Names) -> int:
-    is_mode = isinstance(names.nodes[signal.node].component, ModeManager) and signal.field == "mode"
-    if is_mode and isinstance(choice, str):
-        return MODES.index(values.choice(choice, MODES))
+    labels = names.nodes[signal.node].fields[signal.field].labels
+    if labels and isinstance(choice, str):
+        return labels.index(values.choice(choice, labels))
     return int(choice) if isinstance(choice, bool) else values.whole_number(choice)
