@@ -30,7 +30,7 @@ if TYPE_CHECKING:
     from .authoring.hooks import chooses_class, expands
     from .numerics.random import normal, uniform
     from .planning.builder import Builder
-    from .planning.nodes import Group
+    from .planning.groups import Group
     from .results.result import Result, read
     from .runtime.run import Run
     from .scenario.files import load
@@ -46,7 +46,7 @@ __all__ = [
 # Lightest first: a file that only defines components loads no engine.
 _MODULES = (
     "authoring.fields", "authoring.errors", "authoring.component", "numerics.random", "authoring.hooks",
-    "planning.nodes", "planning.builder", "results.result", "runtime.run", "scenario.scenario", "scenario.files",
+    "planning.groups", "planning.builder", "results.result", "runtime.run", "scenario.scenario", "scenario.files",
 )  # fmt: skip
 
 

@@ -70,7 +70,7 @@ def _connections(definition: Definition, model: Model, name: str) -> tuple[Any, 
         raise ValueError(f"a connection is named by the input that it feeds, and this is none.{known}")
     node = model.nodes[owner]
     path = (*node.path, "inputs", port)
-    given = definition.value_at(path)
+    given = (node.keys.get("inputs") or {}).get(port)
     if not given and not getattr(node.fields[port], "source", ""):
         raise ValueError(f"the scenario connects nothing to it. Name an input that is under `inputs:` of {owner}.")
     entries = given if given and isinstance(given, list | tuple) else [given or {}]

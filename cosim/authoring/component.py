@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import copy
+import reprlib
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from functools import cache
@@ -53,7 +54,8 @@ class Component(CommonKeys):
         priority: Of its jobs. The lowest number goes first.
         deadline: By when a job should end, from its tick. By default the period.
         inputs: The connection of each input: a port, a name like "gyro.angular_velocity", or a mapping with `from` and
-            keys such as `delay`.
+            keys such as `delay`. A component stands for its signal of the input's name. A list of components, like
+            [filter, modes, {"enabled": modes.pointing}], feeds every input for which one of them has a namesake.
     """
 
     # All that cosim keeps on a component, under names that no user's attribute has.
@@ -131,6 +133,7 @@ class Component(CommonKeys):
             else:
                 object.__setattr__(self, name, value)
 
+    @reprlib.recursive_repr()  # components may name each other as inputs
     def __repr__(self) -> str:
         keys = ", ".join(f"{key}={value!r}" for key, value in self._cosim_description.keys.items())
         return f"{type(self).__name__}({keys})"

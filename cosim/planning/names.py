@@ -52,6 +52,38 @@ class Names:
         owner = name.rpartition(".")[0] or name
         raise ValueError(f"{name} names no component.{suggestion(owner, self.nodes, 'The components are')}")
 
+    def component(self, name: Any, group: str) -> Node:
+        """The component that a name or an object stands for, looked for as a signal is."""
+        if not isinstance(name, str | Component):
+            raise ValueError("must name components, like [filter, modes], or hold keys, like {torque: control.torque}.")
+        if node := self._component(name, group):
+            return node
+        if self._component(str(name).rpartition(".")[0], group):
+            raise ValueError(f"{name} is no whole component. Name the input that reads it, like {{INPUT: {name}}}.")
+        raise ValueError(f"{name} names no component.{suggestion(name, self.nodes, 'The components are')}")
+
+    def _component(self, name: str | Component, group: str) -> Node | None:
+        if isinstance(name, Component):
+            name, group = self._name_of(name, group), ""
+        for whole in (prefix + name.strip() for prefix in outwards(group)):
+            if whole in self.broken:
+                raise ScenarioError  # with no new diagnostic: the cause is on the list
+            if whole in self.nodes:
+                return self.nodes[whole]
+        return None
+
+    def source(self, name: Any, group: str, reader: str) -> Signal:
+        """The signal for the input `reader`. A component stands for its signal of that name, or its only output."""
+        node = self._component(name, group) if isinstance(name, str | Component) else None
+        if node is None:
+            return self.signal(name, group)
+        if reader in node.signals:
+            return Signal(node.name, reader)
+        if len(outputs := node.public(Output)) == 1:
+            return Signal(node.name, outputs[0])
+        offers = suggestion(reader, offered_by(node), f"{node.name} offers")
+        raise ValueError(f"{node.name} has no signal {reader}. Name the one to read, like {node.name}.SIGNAL.{offers}")
+
     def _offers(self, node: Node, asked: str, offered: Callable[[Node], list[str]]) -> list[str]:
         """A name with a dot may be meant for one of the component's parts."""
         parts = [part for part in self.nodes.values() if part.owner == node.name] if "." in asked else []

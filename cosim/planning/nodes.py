@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 import re
 from collections.abc import Iterable, Mapping
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from itertools import islice
 from pathlib import Path
 from typing import Any, Protocol
@@ -13,7 +13,9 @@ from typing import Any, Protocol
 from cosim.authoring import values
 from cosim.authoring.component import (
     Component,
+    Continuous,
     Native,
+    Status,
     at_work,
     class_to_run,
     connected_inputs,
@@ -22,34 +24,37 @@ from cosim.authoring.component import (
     description_of,
     traits_of,
 )
+from cosim.authoring.connections import inputs_mapping
 from cosim.authoring.context import Context
 from cosim.authoring.declarations import check_declaration, is_meant, keys_of, unknown_key
-from cosim.authoring.errors import BadValue, Diagnostics, KeyPath, ScenarioError, suggestion
+from cosim.authoring.errors import BadValue, Diagnostics, KeyPath, ScenarioError, suggestion, under_key
 from cosim.authoring.fields import REQUIRED, Alarm, Field, Input, Option, Part, Parts
 from cosim.authoring.lint.rules import lint, with_whole_reads
 
 from .field_values import read_options, read_values
+from .groups import (
+    GROUP_CLOCK_KEYS,
+    GROUP_KEYS,
+    PACE_KEYS,
+    Group,
+    count_members,
+    group_keys,
+    is_flat,
+    member_paths,
+    missing_from,
+)
 from .methods import read_integrator, read_interpolator
 from .model import Integration, Node
+from .names import Names
+from .namesakes import names_whole_components, spelled_out
 from .ownership import own_copy
 from .resources import JOB, JobStatus
 from .roles import Roles, provided_roles, providers
-from .timing import read_timing
+from .timing import is_sound_clock, read_timing
 from .uses import NOT_GIVEN, Noted
 
 MOST_COMPONENTS = 100_000
 _NAME = re.compile(r"[^\W\d][\w-]{0,99}")
-
-
-@dataclass(frozen=True, eq=False)
-class Group:
-    """Components that belong together, such as one spacecraft of several. They find each other first.
-
-    Args:
-        components: Each member by its name. From outside, a member is named "group.member".
-    """
-
-    components: Mapping[str, Any]
 
 
 class Finder(Protocol):
@@ -68,19 +73,42 @@ class NodeReader:
         self.nodes: dict[str, Node] = {}
         self.broken: set[str] = set()
         self._newest_part = ""
+        self._groups: set[str] = set()
+        self._clock: dict[str, Any] = {}  # the default keys for the component that is being read
+        self._takers = 0  # how many of the components so far could take them
+        self._with_namesakes: list[str] = []
+        self._kinds: dict[str, type[Component]] = {}  # the class that was given, where another was chosen
 
-    def read_group(self, entries: Any, path: KeyPath, prefix: str = "") -> None:
-        if not prefix and _count(entries) > MOST_COMPONENTS:
-            self.diagnostics.add(path, f"a scenario holds at most {MOST_COMPONENTS:,} components. Split it.")
+    def read_scenario(self, keys: Mapping[str, Any]) -> None:
+        """Reads the components of a scenario, which is the outermost group."""
+        if count_members(keys.get("components")) > MOST_COMPONENTS:
+            self.diagnostics.add(("components",), f"a scenario holds at most {MOST_COMPONENTS:,} components. Split it.")
             self.diagnostics.raise_any()
-        with self.diagnostics.catching(path, f"{prefix}components"):
-            for name, entry in values.mapping(entries, "{orbit: {type: Orbit}}").items():
-                self.read(name, entry, (*path, name), prefix, group=prefix, owner="", known={})
+        self._read_group({key: keys[key] for key in ("components", *PACE_KEYS) if key in keys}, (), "scenario", "")
+        self._connect_namesakes()
+
+    def _read_group(self, keys: Mapping[str, Any], path: KeyPath, name: str, prefix: str) -> None:
+        entries, clock, outer, takers = keys.get("components"), _clock_among(keys), self._clock, self._takers
+        if not is_sound_clock(self.diagnostics, name, path, clock):
+            self.broken.update(f"{prefix}{member}" for member, _ in member_paths(entries))
+            return
+        self._clock = clock | missing_from(clock, outer)
+        with self.diagnostics.catching((*path, "components"), f"{prefix}components"):
+            for member, entry in values.mapping(entries, "{orbit: {type: Orbit}}").items():
+                self.read(member, entry, (*path, "components", member), prefix, group=prefix, owner="", known={})
+        self._clock = outer
+        for key in clock if takers == self._takers else ():
+            cause = "it is a default for sampled components, and there is none"
+            self.diagnostics.warn((*path, key), f"{name}.{key} has no effect: {cause}. Remove this key.")
 
     def read(
         self, key: Any, entry: Any, path: KeyPath, prefix: str, group: str, owner: str, known: Mapping[str, Any]
     ) -> None:
         name = f"{prefix}{key}"
+        if not owner and (name in self.nodes or name in self._groups):
+            cause = "a flat group's members are named as if they stood beside it"
+            self.diagnostics.add(path, f"there are two components named {name}: {cause}. Rename one.")
+            return
         self.broken.add(name)
         with self.diagnostics.catching(path, name):
             if not isinstance(key, str) or not _NAME.fullmatch(key):
@@ -90,14 +118,62 @@ class NodeReader:
             elif isinstance(entry, Component) and (place := description_of(entry).place):
                 self.diagnostics.places.setdefault(path, place)
             if isinstance(entry, Group):
-                self.read_group(entry.components, (*path, "components"), f"{name}.")
+                keys = group_keys(entry)
+                self._groups.add(name)
+                members = {f"{prefix}{member}" for member, _ in member_paths(entry.components)} - self.broken
+                self.broken |= members  # in case `flat` is wrong
+                inner = prefix if is_flat(keys) else f"{name}."
+                self.broken -= members
+                self._read_group(keys, path, name, inner)
                 if not isinstance(entry.components, Mapping | None):
                     return
             else:
-                self.nodes[name] = self.node(name, path, group, owner, entry)
+                self.nodes[name] = self.node(name, path, group, owner, self._with_inputs_mapped(entry, path))
                 if self.nodes[name].timing.task:
                     self.nodes[f"{name}.{JOB}"] = self.node(f"{name}.{JOB}", path, group, name, JobStatus())
-            self.broken.remove(name)
+            self.broken.discard(name)
+
+    def _with_inputs_mapped(self, component: Component, path: KeyPath) -> Component:
+        """The component with its `inputs` as a mapping, if they were given as a list."""
+        keys, places = description_of(component).keys, self.diagnostics.places
+        with under_key("inputs"):
+            inputs = inputs_mapping(given := keys.get("inputs"))
+        if inputs is given:
+            return component
+        for index, item in enumerate(given if isinstance(given, list) else ()):
+            for name in item if isinstance(item, Mapping) else ():
+                places[(*path, "inputs", name)] = self.diagnostics.place((*path, "inputs", index, name))
+        return copy_of(component, keys={**keys, "inputs": inputs})
+
+    def _connect_namesakes(self) -> None:
+        """Spells out the inputs of each component that names whole components, now that their signals are known."""
+        waiting = [name for name in self._with_namesakes if name in self.nodes]
+        self._with_namesakes = []
+        if not waiting:
+            return
+        names, failed = Names(self.nodes, self.broken, self.diagnostics), set(waiting)
+        for node in (self.nodes[name] for name in waiting):
+            with self.diagnostics.catching((*node.path, "inputs"), f"{node.name}.inputs"):
+                component = copy_of(node.component, keys={**node.keys, "inputs": spelled_out(node, names)})
+                self.nodes[node.name] = replace(node, component=component)
+                failed.remove(node.name)
+        for node in (self.nodes[name] for name in waiting if name not in failed):
+            traits = traits_of(node.component)
+            if traits.choosers or defines(node.component, "declare") or not traits.is_built_in:
+                self._read_again(node)  # its class, its fields and the lint may depend on what is connected
+        for name in failed:
+            self._give_up(name)
+
+    def _read_again(self, node: Node) -> None:
+        with self.diagnostics.catching(node.path, node.name):
+            described = copy_of(node.component, self._kinds.get(node.name))
+            self.nodes[node.name] = self.node(node.name, node.path, node.group, node.owner, described, False)
+            return
+        self._give_up(node.name)
+
+    def _give_up(self, name: str) -> None:
+        del self.nodes[name]
+        self.broken.add(name)
 
     def _described(self, key: str, keys: Mapping[Any, Any], path: KeyPath, known: Mapping[str, Any]) -> Any:
         keys = {str(name): value for name, value in keys.items()}
@@ -113,8 +189,8 @@ class NodeReader:
         else:
             raise ValueError("it has no type. Add one, like `type: Orbit`; `cosim list` shows them all.")
         if kind is Group:
-            values.known_keys(keys, ["components"])
-            return Group(keys.get("components", {}))
+            values.known_keys(keys, GROUP_KEYS)
+            return Group(**{"components": {}, **keys})
         if not traits_of(kind).is_built_in:
             # It may change a list that it is given, and the next run reads the same keys.
             keys |= {name: copy.deepcopy(keys[name]) for name in keys if self._is_from_text((*path, name))}
@@ -133,22 +209,34 @@ class NodeReader:
         file = Path(self.diagnostics.place(path).file)
         return file.parent if file.suffix != ".py" and file.is_file() else Path()
 
-    def node(self, name: str, path: KeyPath, group: str, owner: str, component: Component) -> Node:
-        keys, before = description_of(component).keys, len(self.diagnostics.found)
-        fields, fixed = dict(traits_of(component).fields), dict[str, str]()
+    def node(
+        self, name: str, path: KeyPath, group: str, owner: str, component: Component, with_parts: bool = True
+    ) -> Node:
+        fields, fixed, before = dict(traits_of(component).fields), dict[str, str](), len(self.diagnostics.found)
+        keys, defaults = description_of(component).keys, {}
+        if self._clock and not isinstance(component, Continuous | Status) and not _has_alarm(fields):
+            self._takers += 1
+            defaults = missing_from(keys, self._clock)
+            component = copy_of(component, keys={**defaults, **keys})
         options = read_options(self.diagnostics, name, path, component, self.folder)
         if defines(component, "declare") or traits_of(component).choosers:
             if len(self.diagnostics.found) > before:
                 raise ScenarioError  # with no new diagnostic: the cause is on the list
+            self._kinds[name] = type(component)
             component, fields, fixed = self._declared(name, path, component, options)
         check_declaration(component, fields)
-        if not traits_of(component).is_built_in:
+        allowed = keys_of(type(component), fields)
+        defaults = {key: value for key, value in defaults.items() if key in allowed}
+        if self._clock:  # what it has declared or chosen may take no clock after all
+            component = copy_of(component, keys={**defaults, **keys})
+        if is_waiting := names_whole_components(keys.get("inputs"), fields):
+            self._with_namesakes.append(name)
+        if not traits_of(component).is_built_in and not is_waiting:
             fields = with_whole_reads(component, fields)
             with self.diagnostics.catching(path, name):
                 lint(component, fields)
-        has_alarm = any(isinstance(field, Alarm) for field in fields.values())
-        timing = read_timing(self.diagnostics, name, path, component, has_alarm, may_wait=name == self._newest_part)
-        allowed = keys_of(type(component), fields)
+        may_wait = name == self._newest_part
+        timing = read_timing(self.diagnostics, name, path, component, _has_alarm(fields), may_wait)
         unknown = [key for key in keys if key not in allowed]
         for key in unknown:
             self.diagnostics.add((*path, key), unknown_key(name, component, key, fields, allowed))
@@ -158,7 +246,7 @@ class NodeReader:
                     continue
                 kind = "" if isinstance(field, Option) else f" ({values.described(field, field.shape)})"
                 self.diagnostics.add(path, f"{name}.{key}{kind} is missing. Add it. {field.doc}".strip())
-            if isinstance(field, Parts):
+            if isinstance(field, Parts) and with_parts:
                 with self.diagnostics.catching((*path, key), f"{name}.{key}"):
                     self._read_parts(keys.get(key), field, (*path, key), name, group)
                 if self.diagnostics.touches((*path, key)) and f"{name}.{key}" not in self.nodes:
@@ -223,6 +311,7 @@ class NodeReader:
 
         self._newest_part = f"{owner.name}.{name}"
         self.read(name, component, owner.path, f"{owner.name}.", owner.group, owner.name, {})
+        self._connect_namesakes()
         if self._newest_part in self.broken:
             raise ScenarioError  # with no new diagnostic: the cause is on the list
         for added in new_names():
@@ -249,14 +338,12 @@ class NodeReader:
         self.broken |= unasked - self.nodes.keys()  # a broken component may have asked for any of these
 
 
-def _count(entries: Any) -> int:
-    """The components that a scenario lists, with those in its groups."""
-    count = 0
-    for entry in entries.values() if isinstance(entries, Mapping) else ():
-        keys = vars(entry) if isinstance(entry, Group) else entry
-        members = keys.get("components") if isinstance(keys, Mapping) else None
-        count += _count(members) or 1
-    return count
+def _clock_among(keys: Mapping[str, Any]) -> dict[str, Any]:
+    return {key: keys[key] for key in GROUP_CLOCK_KEYS if keys.get(key) is not None}
+
+
+def _has_alarm(fields: Mapping[str, Field]) -> bool:
+    return any(isinstance(field, Alarm) for field in fields.values())
 
 
 def _parts(entries: Any, field: Parts) -> Mapping[Any, Any]:

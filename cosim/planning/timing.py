@@ -40,6 +40,17 @@ def read_timing(
     return timing if is_continuous else replace(timing, task=_demand(diagnostics, name, path, keys))
 
 
+def is_sound_clock(diagnostics: Diagnostics, name: str, path: KeyPath, keys: Mapping[str, Any]) -> bool:
+    """Checks the keys of a group's clock, so that a wrong one is reported once and not for each member."""
+    before = len(diagnostics.found)
+    if "rate" in keys and "period" in keys:
+        diagnostics.add((*path, "period"), f"{name} has both a rate and a period. Keep one.")
+    for key, value in keys.items():
+        with diagnostics.catching((*path, key), f"{name}.{key}"):
+            _with_key(Timing(), key, value, is_continuous=False)
+    return len(diagnostics.found) == before
+
+
 def note_late_clocks(nodes: Iterable[Node], duration_ns: int, diagnostics: Diagnostics) -> None:
     """A continuous component is integrated up to its first tick too, so only a sampled one misses the run."""
     late = [node for node in nodes if not node.is_continuous and node.timing.offset_ns > duration_ns]

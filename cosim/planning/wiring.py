@@ -92,7 +92,8 @@ class Wiring:
         if not isinstance(node.keys["inputs"][target.field], list | tuple):
             path = path[:-1]
         values.known_keys(keys, CONNECTION_KEYS)
-        source = self.names.signal(keys["from"], node.group) if "from" in keys else self._by_role(node, field.source)
+        source = self.names.source(keys["from"], node.group, target.field) if "from" in keys else None
+        source = source or self._by_role(node, field.source)
         if source is None:
             raise ValueError("the connection has no source. Add `from: COMPONENT.SIGNAL`.")
         wire = Wire(source, target, path)

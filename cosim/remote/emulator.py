@@ -37,7 +37,7 @@ def with_inputs_fed(definition: Definition) -> Definition:
     """Feeds the inputs of a scenario's only component, which is named `DEVICE`, so that it passes its check."""
     diagnostics, place = Diagnostics(definition.places), caller()
     reader = NodeReader(diagnostics, _BARE_CONTEXT, definition.find_type)
-    reader.read_group(definition.keys["components"], ("components",))
+    reader.read_scenario(definition.keys)
     diagnostics.raise_any()
     if (node := reader.nodes.get(DEVICE)) and (names := node.public(Input)):
         definition = definition.with_value(("components", _REQUESTS), External(signals=_signals(node, names)), place)

@@ -27,14 +27,14 @@ from .probes import with_metrics
 from .types import TypeFinder
 from .unit_warnings import note_unit_warnings
 
-KEYS = ("duration", "components", "record", "faults", "metrics", "epoch", "seed")
+KEYS = ("duration", "components", "record", "faults", "metrics", "epoch", "seed", "rate", "period")
 _DEFAULT_EPOCH = "2000-01-01T12:00:00Z"
 
 
 def check_model(keys: Mapping[str, Any], diagnostics: Diagnostics, find_type: TypeFinder) -> Model:
     duration_ns, epoch, seed = _own_keys(keys, diagnostics)
     reader = NodeReader(diagnostics, Context("", epoch, duration_ns / values.NS, None, frozenset()), find_type)
-    reader.read_group(keys.get("components"), ("components",))
+    reader.read_scenario(keys)
     reader.add_providers(Roles(reader.nodes.values()), reader.nodes)
     names = Names(reader.nodes, reader.broken, diagnostics)
     draft = Draft(reader, Wiring(names))

@@ -4,16 +4,18 @@ from __future__ import annotations
 
 import gc
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 from cosim.assembly.assembly import Assembly
 from cosim.assembly.diagnosis import first_causes_only
+from cosim.authoring.connections import inputs_mapping
 from cosim.authoring.errors import Diagnostic, Diagnostics, KeyPath, Place, refusal, refusing, suggestion
 from cosim.native import watchdog
 from cosim.native.memory import trimming_on_error
+from cosim.planning.groups import GROUP_KEYS, member_paths
 from cosim.planning.plan import Plan, make_plan
 from cosim.results.result import Result
 from cosim.runtime.hil_session import with_round_trips
@@ -60,12 +62,17 @@ class Definition:
             return (first, ".".join(rest))
         if first in KEYS and (first in ("components", "faults", "metrics") or not rest):
             return (first, *(int(name) if name.isdigit() else name for name in rest))
-        if first not in (components := self.keys.get("components") or {}):
-            raise refusal(place, f"there is no key or component {first!r}.{suggestion(first, [*KEYS, *components])}")
-        path: KeyPath = ("components", first)
+        components = self.keys.get("components") or {}
+        members = {first: (first,)} if first in components else dict(member_paths(components))
+        if first not in members:
+            raise refusal(place, f"there is no key or component {first!r}.{suggestion(first, [*KEYS, *members])}")
+        path: KeyPath = ("components", *members[first])
         for name in rest:
-            members = self.value_at((*path, "components"))
-            path += ("components", name) if isinstance(members, Mapping) and name != "components" else (name,)
+            inner = self.value_at((*path, "components"))
+            if isinstance(inner, Mapping) and name != "components" and (name in inner or name not in GROUP_KEYS):
+                path += ("components", *dict(member_paths(inner)).get(name, (name,)))
+            else:
+                path += (name,)
         return path
 
     def value_at(self, path: KeyPath) -> Any:
@@ -73,6 +80,9 @@ class Definition:
         value: Any = self.keys
         for key in path:
             value = keys_in(value).get(key)
+            if key == "inputs" and key != path[-1]:
+                with suppress(ValueError):  # the check reports it
+                    value = inputs_mapping(value)
         return value
 
     def with_value(self, path: KeyPath, value: Any, place: Place) -> Definition:
@@ -88,7 +98,7 @@ class Definition:
         changed = self
         for key, value in changes.items():
             path = changed.path_of(key, place)
-            if path[-1] in ("rate", "period") and len(path) > 2:
+            if path[-1] in ("rate", "period") and (len(path) == 1 or len(path) > 2):
                 changed = changed.with_value((*path[:-1], "rate" if path[-1] == "period" else "period"), None, place)
             changed = changed.with_value(path, value, place)
         return changed

@@ -5,10 +5,12 @@ from __future__ import annotations
 from collections.abc import Iterator, Mapping
 from typing import Any
 
+from cosim.authoring import values
 from cosim.authoring.component import Component, copy_of, description_of
+from cosim.authoring.connections import WHOLE, inputs_mapping
 from cosim.authoring.errors import KeyPath
 from cosim.authoring.fields import Port
-from cosim.planning.nodes import Group
+from cosim.planning.groups import GROUP_KEYS, Group, group_keys
 from cosim.planning.wiring import CONNECTION_KEYS
 
 
@@ -26,7 +28,7 @@ def _source(connection: Any) -> Any:
 
 def keys_in(value: Any) -> Mapping[Any, Any]:
     if isinstance(value, Group):
-        return {"components": value.components}
+        return group_keys(value)
     if isinstance(value, Component):
         return description_of(value).keys
     return value if isinstance(value, Mapping) else {}
@@ -38,7 +40,17 @@ def copies_of(component: Component, holder: Any, path: KeyPath = ()) -> Iterator
     if is_other and description_of(holder).identity is description_of(component).identity:
         yield path
     for key, value in keys_in(holder).items():
-        yield from copies_of(component, value, (*path, key))
+        if key != "inputs" or not isinstance(holder, Component):  # those only name their sources
+            yield from copies_of(component, value, (*path, key))
+
+
+def _editable(inputs: Any) -> Any:
+    """`inputs` in a form in which a key under an input is its connection's, and never that of the source itself."""
+    inputs = inputs_mapping(inputs)
+    if not isinstance(inputs, Mapping):
+        return inputs
+    objects = {name: {"from": one} for name, one in inputs.items() if isinstance(one, Component) and name != WHOLE}
+    return {**inputs, **objects}
 
 
 def with_value(holder: Any, path: KeyPath, value: Any) -> Any:
@@ -57,6 +69,8 @@ def with_value(holder: Any, path: KeyPath, value: Any) -> Any:
     if not isinstance(holder, Component | Group | Mapping | None):
         raise ValueError(f"{key} cannot be set inside {holder!r}. Set the whole value.")
     keys = dict(keys_in(holder))
+    if key == "inputs" and rest and not str(rest[0]).isdigit():
+        keys[key] = _editable(keys.get(key))
     if rest:
         keys[key] = with_value(keys.get(key), tuple(rest), value)
     elif value is None:
@@ -64,7 +78,8 @@ def with_value(holder: Any, path: KeyPath, value: Any) -> Any:
     else:
         keys[key] = value
     if isinstance(holder, Group):
-        return Group(keys["components"])
+        values.known_keys(keys, GROUP_KEYS)
+        return Group(**{"components": {}, **keys})
     if isinstance(holder, Component):
         return copy_of(holder, keys=keys)
     return keys

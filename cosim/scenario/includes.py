@@ -2,13 +2,16 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from pathlib import Path
 from typing import Any
 
 from cosim.authoring.common_keys import COMMON_KEYS
+from cosim.authoring.connections import inputs_mapping
 from cosim.authoring.errors import KeyPath, Place, ScenarioError, nearest_place, refusal, suggestion
 from cosim.authoring.values import file_path
 from cosim.formats.text import read_text
+from cosim.planning.groups import PACE_KEYS, member_paths
 from cosim.planning.wiring import CONNECTION_KEYS
 
 from . import document
@@ -67,8 +70,8 @@ class Includer:
         names = keys.pop("include", None) or []
         for name in reversed(names) if isinstance(names, list) else [names]:
             base = self._included(name, folder, nearest_place(own.places, (*path, "include")))
-            taken = {key: value for key, value in base.value.items() if not path or key == "components"}
-            keys = _laid_over(taken, keys)
+            taken = {key: value for key, value in base.value.items() if not path or key in ("components", *PACE_KEYS)}
+            keys = _laid_over(taken, _into_flat_groups(taken, keys, own, path))
             own.diagnostics += [diagnostic for diagnostic in base.diagnostics if diagnostic not in own.diagnostics]
             own.count += base.count
             for inner, place in base.places.items():
@@ -93,6 +96,31 @@ def _is_group(entry: Any) -> bool:
     return isinstance(entry, dict) and str(entry.get("type", "group")).lower() == "group"
 
 
+def _into_flat_groups(base: dict[str, Any], keys: dict[str, Any], own: Document, path: KeyPath) -> dict[str, Any]:
+    """The keys of a group, with each entry moved to where the base has a flat group's member of that name."""
+    if not isinstance(keys.get("components"), dict):
+        return keys
+    members = dict(keys["components"])
+    for name, inner in member_paths(base.get("components")):
+        if name not in members or members.get(inner[0], {}) is None:
+            continue
+        old, new = (*path, "components", name), (*path, "components", *inner)
+        if len(inner) > 1:
+            _put(members, inner, members.pop(name))
+            own.places |= {(*new, *key[len(old) :]): at for key, at in own.places.items() if key[: len(old)] == old}
+        elif _is_group(members[name]) and _is_group(base["components"][name]):
+            members[name] = _into_flat_groups(base["components"][name], members[name], own, old)
+    return keys | {"components": members}
+
+
+def _put(holder: dict[Any, Any], path: KeyPath, value: Any) -> None:
+    """Copies the mappings on the way, since aliases may share them."""
+    for key in path[:-1]:
+        holder[key] = dict(holder[key]) if isinstance(holder.get(key), dict) else {}
+        holder = holder[key]
+    holder[path[-1]] = value
+
+
 def _laid_over(base: Any, own: Any) -> Any:
     if isinstance(base, str) and isinstance(own, dict) and own.keys() & set(CONNECTION_KEYS):
         base = {"from": base}
@@ -106,6 +134,10 @@ def _laid_over(base: Any, own: Any) -> Any:
     for key, value in own.items():
         if value is None and key in merged:
             del merged[key]
+        elif key == "inputs" and isinstance(value, dict):
+            with suppress(ValueError):  # the check of the included file reports it
+                merged[key] = inputs_mapping(merged.get(key))
+            merged[key] = _laid_over(merged[key], value)
         else:
             merged[key] = _laid_over(merged.get(key), value)
     return merged

@@ -9,10 +9,11 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from cosim.authoring.component import Component, description_of
+from cosim.authoring.connections import inputs_mapping
 from cosim.authoring.errors import KeyPath, caller, listed, refusal
 from cosim.authoring.fields import Port
 from cosim.hil.pacing import RealTime
-from cosim.planning.nodes import Group
+from cosim.planning.groups import Group
 from cosim.results.result import Result
 from cosim.runtime.notebooks import status_line
 from cosim.runtime.options import Options
@@ -38,6 +39,8 @@ class Scenario:
         metrics: For each name a statistic of a signal, like {"signal": "pointing.error", "statistic": "rms"}.
         epoch: The date at which the run starts, by default 2000-01-01T12:00:00Z.
         seed: The seed of all random numbers. The same seed gives the same result.
+        rate: The rate of each sampled component that has no rate or period, of its own or from a group.
+        period: The same, as a period.
     """
 
     def __init__(
@@ -50,10 +53,13 @@ class Scenario:
         metrics: Mapping[str, Any] | None = None,
         epoch: Any = None,
         seed: int = 0,
+        rate: Any = None,
+        period: Any = None,
     ) -> None:
         keys: dict[str, Any] = {"duration": duration, "epoch": epoch, "seed": seed, "faults": faults}
         keys |= {"components": dict(components or {}), "record": dict(record or {})}
         keys |= {"metrics": dict(metrics)} if metrics else {}
+        keys |= {key: value for key, value in (("rate", rate), ("period", period)) if value is not None}
         self._definition = Definition(keys, {(): caller()})
 
     if not TYPE_CHECKING:
@@ -83,7 +89,7 @@ class Scenario:
         """
         connection = {"from": source, **keys}
         if isinstance(target, Port):
-            inputs = dict(description_of(target.component).keys.get("inputs") or {})
+            inputs = dict(inputs_mapping(description_of(target.component).keys.get("inputs")) or {})
             inputs[target.name] = joined(inputs.get(target.name), connection)
             target.component.inputs = inputs
             # Without copies, a fleet's wiring is spared the search.

@@ -13,6 +13,7 @@ from cosim.authoring.values import described
 from cosim.kernel.injection import INJECTIONS
 from cosim.numerics.integrators import INTEGRATORS
 from cosim.numerics.interpolators import INTERPOLATORS
+from cosim.planning.groups import GROUP_CLOCK_KEYS, PACE_KEYS
 from cosim.planning.model import BETWEEN
 from cosim.planning.wiring import CONNECTION_KEYS
 from cosim.results.definitions import COMBINATIONS, STATISTICS
@@ -61,7 +62,9 @@ def _field(field: Field) -> Schema:
 def _component(kind: type[Component]) -> Schema:
     fields, is_open = traits_of(kind).fields, kind.__name__ in _OPEN_TYPES
     inputs = {name: _ref("connections") for name, field in fields.items() if isinstance(field, Input)}
-    public = _object({name: value for name, value in inputs.items() if name[0] != "_"}, others=is_open)
+    named = {name: value for name, value in inputs.items() if name[0] != "_"}
+    public = _object({"from": {"type": ["string", "array", "null"]}, **named}, others=is_open)
+    public["type"] = [*public["type"], "array", "string"]  # which name whole components
     integrator, interpolator = _suggested(INTEGRATORS), _suggested(["dense", *INTERPOLATORS])
     common = {"inputs": public, "integrator": integrator, "interpolator": interpolator}
     properties = {key: _field(fields[key]) if key in fields else common.get(key, {}) for key in keys_of(kind, fields)}
@@ -90,8 +93,12 @@ def scenario_schema() -> Schema:
     faults, metrics = {"type": "array", "items": _object(fault)}, _object({}, others=_metric())
     top = {"duration": _QUANTITY, "epoch": epoch, "seed": {"type": "integer"}, "components": _ref("components")}
     top |= {"record": record, "faults": faults, "metrics": metrics, "include": include}
+    clock = {key: {**_QUANTITY, "description": "The default for sampled components."} for key in GROUP_CLOCK_KEYS}
+    top |= {key: clock[key] for key in PACE_KEYS}
     definitions = {kind.__name__: _component(kind) for kind in (*types.values(), *parts)}
-    definitions["Group"] = _object({"type": _TEXT, "components": _ref("components"), "include": include})
+    flat = {"type": "boolean", "description": "Whether the members are named as if they stood beside the group."}
+    group = {"type": _TEXT, "components": _ref("components"), "include": include, "flat": flat}
+    definitions["Group"] = _object(group | clock)
     entry = {**_object({"type": _suggested([*types, "Group"])}, True), "allOf": by_type}
     connections = {"anyOf": [_TEXT, connection, {"type": "array", "items": {"anyOf": [_TEXT, connection]}}]}
     definitions |= {"components": _object({}, others=entry), "connections": connections}

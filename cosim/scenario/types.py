@@ -17,7 +17,7 @@ from cosim.authoring.component import Component, traits_of
 from cosim.authoring.errors import Place, guess, refusal, suggestion
 from cosim.authoring.lint.rules import users_bases
 from cosim.authoring.values import file_path
-from cosim.planning.nodes import Group
+from cosim.planning.groups import Group
 
 from .user_modules import Folder, files_behind, forget_helpers
 

@@ -36,7 +36,7 @@ def messages(scenario, changes):
         ("box", {"orbit.type": "Orbt"}),
         ("cubesat", {"wheels.axes": "skewed"}),
         ("cubesat", {"tachometer.wheels": "four"}),
-        ("cubesat", {"navigation.inputs": "gps"}),
+        ("cubesat", {"navigation.inputs": "gsp"}),
         ("pointing", {"pointing.inputs.referense": "guidance.quaternion", "pointing.inputs.reference": None}),
         ("formation", {"deputy.orbit.type": "Orbt"}),
         ("formation", {"components.chief.components": "all"}),
