@@ -7,6 +7,7 @@ import numpy as np
 
 from cosim.astro.quaternions import to_body
 from cosim.authoring.component import Continuous, built_in
+from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Alarm, Derived, Input, Output, Parameter, State, Value
 from cosim.authoring.hooks import chooses_class
 from cosim.numerics.vectors import add, cross, scale
@@ -22,10 +23,14 @@ _PAUSE = 1e-6
 
 @built_in
 class Magnetorquers(Continuous, role="magnetorquers"):
-    """Rods or coils on any axes, which turn the spacecraft against the magnetic field."""
+    """Rods or coils on any axes, which turn the spacecraft against the magnetic field.
+
+    The torque is m × B. A rod is a resistor, so at a dipole m it draws max_power · (m / max_dipole)².
+    """
 
     axes: Value = Parameter(("rods", 3), default=BODY_AXES, doc="Body axes, of any length.")
     max_dipole: Value = Parameter("rods", "A*m^2", default=math.inf, at_least=0)
+    max_power: Value = Parameter("rods", "W", default=0, at_least=0, doc="What each draws at its `max_dipole`.")
     lag: Value = Parameter(
         "rods", "s", default=0, at_least=0, longest_step=longest_lag_step, doc="The time constant of the current."
     )
@@ -39,10 +44,12 @@ class Magnetorquers(Continuous, role="magnetorquers"):
     field_gcrf = Input(3, "T", source=MagneticField.field_gcrf)
     dipole = Output(3, "A*m^2", doc="Of all rods together, in body axes.")
     torque = Output(3, "N*m", target="attitude.torque")
+    power = Output(unit="W", reads=["command"], target="battery.load", doc="The electrical draw of all rods.")
     _is_resting = State(dtype=bool)
     _switch = Alarm()
     _unit_axes = Derived(("rods", 3))
     _limit = Derived("rods", "A*m^2")
+    _winding_loss = Derived("rods", "W/(A*m^2)^2")
 
     @chooses_class
     def _choose_lag(self) -> type | None:
@@ -52,11 +59,17 @@ class Magnetorquers(Continuous, role="magnetorquers"):
         check_lag(self)
         self._unit_axes = unit_rows("axes", self.axes)
         self._limit = np.where(self.failed, 0.0, self.max_dipole)
+        if np.any((self.max_power > 0) & np.isinf(self.max_dipole)):
+            raise BadValue("max_power", "it is the draw at `max_dipole`, which is missing. Add that.")
+        self._winding_loss = self.max_power / np.where(self.max_dipole > 0, self.max_dipole, np.inf) ** 2
 
     def output(self, t: float) -> None:
-        dipole = (0.0, 0.0, 0.0)
+        dipole, power = (0.0, 0.0, 0.0), 0.0
         for rod in range(len(self.command)):
-            dipole = add(dipole, scale(self._strength(rod), self._unit_axes[rod]))
+            strength = self._strength(rod)
+            dipole = add(dipole, scale(strength, self._unit_axes[rod]))
+            power += strength * strength * self._winding_loss[rod]
+        self.power = power
         self.dipole, self.torque = dipole, cross(dipole, to_body(self.quaternion, self.field_gcrf))
 
     def update(self, t: float) -> None:

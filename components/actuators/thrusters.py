@@ -1,6 +1,7 @@
 """On-off thrusters, which push the orbit, turn the attitude and use propellant."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -9,6 +10,7 @@ from cosim.authoring.component import Continuous, built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Alarm, Derived, Input, Output, Parameter, SampleTime, State, Value
 from cosim.authoring.hooks import expands
+from cosim.authoring.values import NS
 from cosim.numerics.vectors import add, scale
 from cosim.planning.builder import Builder
 
@@ -22,17 +24,22 @@ def _instant(t: float) -> float:
 
 
 @built_in
-class Thrusters(Continuous):
+class Thrusters(Continuous, role="thrusters"):
     """Each sample of `on_time` opens the valves for that long from its arrival, in place of the sample before.
 
     Thrust is linear in time between two events, and every event ends a step, so any pulse is integrated exactly.
+
+    `min_impulse` applies to the unbroken pulse, which may span many samples. A valve opens at the first sample that
+    brings its pulse up to the minimum, and closes as much later as it has opened late, so no impulse is lost.
     """
 
     directions: Value = Parameter(("thrusters", 3), doc="Of the force on the spacecraft, in body axes.")
     positions: Value = Parameter(("thrusters", 3), "m", default=0, doc="From the centre of mass, in body axes.")
     thrust: Value = Parameter("thrusters", "N", at_least=0)
     specific_impulse: Value = Parameter("thrusters", "s", default=math.inf, above=0, doc="Without it, no mass is used.")
-    min_impulse: Value = Parameter("thrusters", "N*s", default=0, at_least=0, doc="A smaller pulse is not fired.")
+    min_impulse: Value = Parameter(
+        "thrusters", "N*s", default=0, at_least=0, doc="A smaller unbroken pulse is not fired."
+    )
     rise_time: Value = Parameter("thrusters", "s", default=0, at_least=0, doc="To full thrust, and back to none.")
     propellant: Value = Parameter(
         unit="kg", default=math.inf, at_least=0, needs="specific_impulse", doc="In the tank, as part of the mass."
@@ -47,6 +54,10 @@ class Thrusters(Continuous):
     _commanded = SampleTime("on_time")
     _next_event = Alarm()
     _obeyed = State(unit="s", default=-1, discrete=True, doc="When the last command that it took up was given.")
+    _arrival = State(unit="s", discrete=True, doc="When that command came.")
+    _asked_until = State("thrusters", "s", default=-1, discrete=True, doc="The end of the pulse, as it was commanded.")
+    _withheld = State("thrusters", "s", discrete=True, doc="The part of the pulse that passed with the valve shut.")
+    _earliest_closing = State("thrusters", "s", discrete=True, doc="When the pulse will have its minimum impulse.")
     _closing = State("thrusters", "s", discrete=True)
     _since = State(unit="s", discrete=True, doc="The last event, from which the next three hold.")
     _opening = State("thrusters", discrete=True)
@@ -66,6 +77,13 @@ class Thrusters(Continuous):
             if builder[wire.source.node].is_continuous or not builder.is_live(wire):
                 remedy = "Put a sampled component between them, such as a PulseWidthModulator."
                 raise BadValue(("inputs", "on_time"), f"each sample is one pulse, and {wire.source} has none. {remedy}")
+            builder.allow_changes("thrust", "min_impulse")
+            clock = builder[wire.source.node].timing
+            has_gaps = clock.jitter_ns or clock.drift < 0 or wire.jitter_ns
+            if has_gaps and clock.period_ns and np.any(self.thrust * float(clock.period_ns) / NS < self.min_impulse):
+                cause = f"a period of {wire.source.node} gives less than {builder.name}.min_impulse, and its samples"
+                effect = "can come late, which breaks a pulse into pieces that may never fire"
+                warnings.warn(f"{cause} {effect}. Give it a longer period.", stacklevel=1)
 
     def configure(self) -> None:
         thrust = np.where(self.failed, 0.0, self.thrust)
@@ -93,10 +111,8 @@ class Thrusters(Continuous):
         if self._commanded > self._obeyed:
             self._obeyed = self._commanded
             for thruster in range(len(self.level)):
-                impulse = self.on_time[thruster] * self.thrust[thruster]
-                is_open = self._opening[thruster] > 0.0 and self._closing[thruster] > t - _instant(t)
-                fires = is_open or impulse * (1.0 + 1e-9) >= self.min_impulse[thruster]
-                self._closing[thruster] = t + self.on_time[thruster] if fires else t
+                self._obey(thruster, t)
+            self._arrival = t
         self._next_event, most_flow = math.inf, 0.0
         for thruster in range(len(self.level)):
             self._next_event = min(self._next_event, self._move_valve(thruster, t))
@@ -106,6 +122,25 @@ class Thrusters(Continuous):
             self._opening, self._slope, self._closing, self._next_event = 0.0, 0.0, t, math.inf
         elif most_flow > 0.0:
             self._next_event = min(self._next_event, t + left / most_flow)
+
+    def _obey(self, thruster: int, t: float) -> None:
+        """Sets the time at which a valve closes, by a new sample."""
+        on_time, thrust = max(self.on_time[thruster], 0.0), self.thrust[thruster]
+        gap = max(t - self._asked_until[thruster], 0.0)
+        is_open = self._opening[thruster] > 0.0 and self._closing[thruster] > t - _instant(t)
+        if is_open:
+            withheld = max(self._withheld[thruster] - gap, 0.0)
+        elif gap <= _instant(t) and self._closing[thruster] <= self._arrival:
+            withheld = self._withheld[thruster] + (t - self._arrival)
+        else:
+            withheld = 0.0
+        self._asked_until[thruster], self._withheld[thruster] = t + on_time, withheld
+        if not is_open:
+            if on_time == 0.0 or (withheld + on_time) * thrust * (1.0 + 1e-9) < self.min_impulse[thruster]:
+                self._closing[thruster] = t
+                return
+            self._earliest_closing[thruster] = t + (self.min_impulse[thruster] / thrust if thrust > 0.0 else 0.0)
+        self._closing[thruster] = max(t + on_time + withheld, self._earliest_closing[thruster])
 
     def _has_changed(self) -> bool:
         for thruster in range(len(self.level)):

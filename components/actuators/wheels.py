@@ -36,7 +36,10 @@ def _longest_viscous_step(wheels: Any) -> Any:
 
 @built_in
 class ReactionWheels(Continuous, role="wheels"):
-    """Balanced wheels on any axes. They are integrated with their spacecraft's attitude."""
+    """Balanced wheels on any axes. They are integrated with their spacecraft's attitude.
+
+    With a motor torque τ at a speed Ω, a wheel draws idle_power + max(τΩ, 0) / efficiency + (τ / motor_constant)².
+    """
 
     axes: Value = Parameter(("wheels", 3), default=BODY_AXES, doc="Body axes, of any length.")
     spin_inertia: Value = Parameter("wheels", "kg*m^2", above=0)
@@ -70,8 +73,17 @@ class ReactionWheels(Continuous, role="wheels"):
         doc="The time constant of the motor's torque.",
     )
     failed: Value = Parameter("wheels", default=False, dtype=bool, doc="A failed wheel has no motor, and coasts.")
+    idle_power: Value = Parameter("wheels", "W", default=0, at_least=0, doc="What each one's electronics draw.")
+    efficiency: Value = Parameter(
+        "wheels", default=1, above=0, at_most=1, doc="Of the motor and its drive. Braking returns no power."
+    )
+    motor_constant: Value = Parameter(
+        "wheels", "N*m/sqrt(W)", default=math.inf, above=0, doc="The torque at which the windings lose 1 W."
+    )
     speed: Value = Output("wheels", "rad/s", doc="Relative to the body.")
-    command = Input("wheels", "N*m", default=0, doc="Motor torque on each wheel. The body feels the opposite.")
+    command = Input(
+        "wheels", "N*m", summed=True, doc="Motor torque on each wheel. The body feels the opposite. Sources add up."
+    )
     angular_velocity = Input(3, "rad/s", source="attitude.angular_velocity")
     spin_momentum = State(
         "wheels",
@@ -82,12 +94,16 @@ class ReactionWheels(Continuous, role="wheels"):
     motor_torque = Output("wheels", "N*m")
     torque = Output(3, "N*m", target="attitude.torque")
     momentum = Output(3, "N*m*s", target="attitude.rotor_momentum")
+    power = Output(unit="W", target="battery.load", doc="The electrical draw of all wheels.")
     _unit_axes = Derived(("wheels", 3))
     rotor_inertia = Derived((3, 3), "kg*m^2", target="attitude.rotor_inertia")
     _per_inertia = Derived("wheels", "1/(kg*m^2)")
     _limit = Derived("wheels", "N*m")
     _net_torque = Derived("wheels", "N*m")
     _is_ideal = Derived(dtype=bool)
+    _idle_power = Derived(unit="W", doc="Of the wheels that work.")
+    _per_efficiency = Derived("wheels")
+    _winding_loss = Derived("wheels", "W/(N*m)^2")
     _nutation_rate = Derived(unit="rad/s", doc="At most, at the start.")
 
     @expands
@@ -116,6 +132,8 @@ class ReactionWheels(Continuous, role="wheels"):
         self.rotor_inertia = (self._unit_axes.T * self.spin_inertia) @ self._unit_axes
         self._per_inertia = 1 / self.spin_inertia
         self._limit = np.where(self.failed, 0.0, self.max_torque)
+        self._idle_power = np.where(self.failed, 0.0, self.idle_power).sum()
+        self._per_efficiency, self._winding_loss = 1 / self.efficiency, self.motor_constant**-2.0
         has_friction = self.coulomb_friction.any() or self.viscous_friction.any()
         self._is_ideal = not has_friction and np.isinf(self.max_speed).all()
 
@@ -137,9 +155,18 @@ class ReactionWheels(Continuous, role="wheels"):
             for wheel in range(len(self.speed)):
                 self._resist(wheel)
                 self.torque = add(self.torque, scale(-self._net_torque[wheel], self._unit_axes[wheel]))
+        self.power = self._draw()
 
     def derivative(self, t: float, rate: Any) -> None:
         rate.spin_momentum = self._net_torque
+
+    def _draw(self) -> float:
+        power: float = self._idle_power
+        for wheel in range(len(self.speed)):
+            torque = self.motor_torque[wheel]
+            power += max(torque * self.speed[wheel], 0.0) * self._per_efficiency[wheel]
+            power += torque * torque * self._winding_loss[wheel]
+        return power
 
     def _clipped_command(self, wheel: int) -> float:
         return min(max(self.command[wheel], -self._limit[wheel]), self._limit[wheel])

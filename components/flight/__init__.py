@@ -1,6 +1,6 @@
 """Flight software. It is wired explicitly, and never finds the truth by itself."""
 
-from .allocation import MagnetorquerAllocation, ThrusterAllocation, WheelAllocation
+from .allocation import MagnetorquerAllocation, WheelAllocation
 from .control import PdController, PidController
 from .determination import Quest, Triad
 from .filter import AttitudeFilter
@@ -10,6 +10,7 @@ from .modes import ModeManager
 from .modulation import PulseWidthModulator, PwpfModulator
 from .onboard import MagneticModel, OrbitNavigation, SunModel
 from .orbit_control import FormationKeeping, StationKeeping
+from .thruster_allocation import ThrusterAllocation
 from .unloading import MagneticUnloading, ThrusterUnloading
 
 __all__ = [

@@ -5,13 +5,20 @@ import math
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Input, Output, Parameter, State, Value
+from cosim.authoring.hooks import expands
+from cosim.planning.builder import Builder
 
 
 @built_in
 class _Modulator(Component):
-    thrusters: Value = Parameter(dtype=int, doc="How many there are.")
-    duty = Input("thrusters", doc="The wanted share of full thrust, from 0 to 1.")
+    thrusters: Value = Parameter(dtype=int, source="thrusters.thrusters", doc="How many there are.")
+    duty = Input("thrusters", summed=True, doc="The wanted share of full thrust, from 0 to 1. Sources add up.")
     on_time = Output("thrusters", "s")
+
+    @expands
+    def _require_duty(self, builder: Builder) -> None:
+        if not any(wire.target.field == "duty" for wire in builder.into(builder.name)):
+            raise BadValue((), "its `duty` is not connected. Add `inputs: {duty: allocation.duty}`.")
 
 
 @built_in

@@ -2,19 +2,22 @@
 
 import math
 
-from cosim.authoring.component import Component, built_in
+from cosim.authoring.component import built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Derived, Input, Output, Parameter, Value
 from cosim.numerics.vectors import Vector, add, cross, norm, scale, subtract
 
 from ..directions import BODY_AXES, unit_rows
+from .allocation import AlongAxes
 from .magnetic import dipole_for
 
 
 @built_in
-class _Unloading(Component):
-    axes: Value = Parameter(("wheels", 3), default=BODY_AXES, doc="As the wheels have them.")
-    spin_inertia: Value = Parameter("wheels", "kg*m^2", above=0)
+class _Unloading(AlongAxes):
+    axes: Value = Parameter(
+        ("wheels", 3), default=BODY_AXES, source="wheels.axes", doc="As it believes the wheels lie."
+    )
+    spin_inertia: Value = Parameter("wheels", "kg*m^2", above=0, source="wheels.spin_inertia", doc="Of each wheel.")
     time_constant: Value = Parameter(unit="s", above=0, doc="In which the excess momentum should fall.")
     momentum_bias: Value = Parameter(3, "N*m*s", default=0, doc="What to keep, in body axes.")
     start_above: Value = Parameter(unit="N*m*s", default=0, at_least=0, doc="The excess at which it begins.")

@@ -27,7 +27,10 @@ def _read_outages(value: Any) -> Any:
 
 @built_in
 class Gps(Sensor, channels=6, role="gps"):
-    """Measures the Earth-fixed position and velocity. In an outage, it repeats its last fix and is not valid."""
+    """Measures the Earth-fixed position and velocity. In an outage, it repeats its last fix and is not valid.
+
+    About another body it stands for any source of fixes, which are in that body's own axes.
+    """
 
     position_noise: Value = Parameter(unit="m", default=0, at_least=0, doc="Standard deviation, each axis and sample.")
     velocity_noise: Value = Parameter(unit="m/s", default=0, at_least=0)
@@ -43,8 +46,8 @@ class Gps(Sensor, channels=6, role="gps"):
     )
     true_position_fixed = Input(3, "m", source=GroundTrack.position_fixed)
     true_velocity_fixed = Input(3, "m/s", source=GroundTrack.velocity_fixed)
-    position_fixed = Output(3, "m", doc="In ITRF.")
-    velocity_fixed = Output(3, "m/s", doc="In ITRF, relative to the ground.")
+    position_fixed = Output(3, "m", doc="In the central body's own axes: ITRF for the Earth.")
+    velocity_fixed = Output(3, "m/s", doc="In those axes, relative to the ground.")
     _is_lost = State(dtype=bool)
     _error = Derived(6)
     _outages = Data(2)

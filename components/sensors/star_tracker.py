@@ -2,7 +2,8 @@
 
 import math
 
-from cosim.astro.quaternions import conjugate, from_rotation_vector, multiply, rotate
+from cosim.astro.bodies import SUN
+from cosim.astro.quaternions import conjugate, from_rotation_vector, multiply, rotate, with_sign_of
 from cosim.authoring.component import built_in
 from cosim.authoring.fields import Derived, Input, Output, Parameter, State, Value
 from cosim.numerics.vectors import Vector, angle_between, norm
@@ -41,11 +42,13 @@ class StarTracker(Sensor, Mounted, unit="rad", channels=3):
     true_angular_velocity = Input(3, "rad/s", default=0, source="attitude.angular_velocity")
     sun_direction_gcrf = Input(3, source=Sun.direction_gcrf, when="sun_exclusion", doc="With `sun_exclusion`.")
     position = Input(3, "m", source="orbit.position", when="earth_exclusion", doc="With `earth_exclusion`.")
-    quaternion = Output(4, default=[0, 0, 0, 1], doc="Of the body.")
+    quaternion = Output(4, default=[0, 0, 0, 1], doc="Of the body. It keeps its sign from sample to sample.")
+    _has_begun = State(dtype=bool)
     _is_lost = State(dtype=bool, doc="While it is blind, and until it has found its stars again.")
     _clear_since = State(unit="s", doc="Below zero while it is blind.")
     _error = Derived(3, "rad")
     _radius = Derived(unit="m", doc="Zero where the central body is not looked for.")
+    _can_hide_sun = Derived(dtype=bool)
 
     def configure(self) -> None:
         require_from_start(self, "sun_exclusion", "earth_exclusion")
@@ -53,7 +56,8 @@ class StarTracker(Sensor, Mounted, unit="rad", channels=3):
         self.set_noise(white, self.bias, self.correlation_time)
         self.mount(self.boresight)
         if "earth_exclusion" in self.context.given:
-            self._radius = central_body(self.context).radius
+            body = central_body(self.context)
+            self._radius, self._can_hide_sun = body.radius, body != SUN
 
     def step(self, t: float, dt: float) -> None:
         for axis in range(3):
@@ -68,7 +72,9 @@ class StarTracker(Sensor, Mounted, unit="rad", channels=3):
             self._is_lost = t + resolution(t) < self._clear_since + self.reacquisition_time
         self.sample_time, self.valid = t, not self._is_lost
         if self.valid:
-            self.quaternion = multiply(multiply(head, from_rotation_vector(self._error)), conjugate(self._nominal))
+            measured = multiply(multiply(head, from_rotation_vector(self._error)), conjugate(self._nominal))
+            self.quaternion = with_sign_of(measured, self.quaternion) if self._has_begun else measured
+        self._has_begun = True
 
     def _is_blind(self, sight: Vector) -> bool:
         if norm(self.true_angular_velocity) > self.max_rate:
@@ -78,6 +84,6 @@ class StarTracker(Sensor, Mounted, unit="rad", channels=3):
             limb = math.asin(min(self._radius / norm(self.position), 1.0))
             if math.pi - angle_between(sight, self.position) < limb + self.earth_exclusion:
                 return True
-        is_sun_up = limb == 0.0 or math.pi - angle_between(self.sun_direction_gcrf, self.position) > limb
+        is_sun_up = not self._can_hide_sun or math.pi - angle_between(self.sun_direction_gcrf, self.position) > limb
         is_avoided = is_sun_up and self.sun_exclusion > 0.0
         return is_avoided and angle_between(sight, self.sun_direction_gcrf) < self.sun_exclusion

@@ -2,7 +2,7 @@
 
 import math
 
-from cosim.astro.bodies import ASTRONOMICAL_UNIT
+from cosim.astro.bodies import ASTRONOMICAL_UNIT, EARTH, MOON
 from cosim.astro.quaternions import rotate, to_body
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.fields import Derived, Input, Output, Parameter, Value
@@ -11,6 +11,7 @@ from cosim.numerics.vectors import Vector, add, cross, dot, norm, perpendicular,
 from ..directions import unit_rows
 from ..environment import Eclipse, Sun
 from ..environment.tables import central_body
+from ..keys import is_changed
 from ..least_squares import NEARLY_ZERO, solve_symmetric, with_outer_product
 from .chain import ErrorChain, Mounted, boresight
 
@@ -39,7 +40,11 @@ class CoarseSunSensor(ErrorChain, Mounted, _InSunlight, channels="cells"):
         unit="rad", default="180 deg", above=0, at_most=math.pi, doc="The whole angle of each cell's cone."
     )
     albedo: Value = Parameter(default=0, at_least=0, at_most=1, doc="Of the central body. The Earth's is about 0.3.")
-    threshold: Value = Parameter(default=0.45, above=0, doc="The Sun counts as seen when one reading is above this.")
+    threshold: Value = Parameter(
+        default=0.45,
+        above=0,
+        doc="The Sun counts as seen when a reading is above this. Far from the Earth, the default follows the light.",
+    )
     sun_distance = Input(unit="m", source=Sun.distance)
     position = Input(3, "m", source="orbit.position")
     illumination = Output("cells", doc="1 is the Sun at 1 au, square on.")
@@ -47,13 +52,16 @@ class CoarseSunSensor(ErrorChain, Mounted, _InSunlight, channels="cells"):
     _light = Derived("cells")
     _least_cosine = Derived()
     _radius = Derived(unit="m")
+    _follows_light = Derived(dtype=bool, doc="Whether the threshold is a share of the sunlight here, and not at 1 au.")
 
     def configure(self) -> None:
         super().configure()
         self.mount()
         self._unit_normals = unit_rows("normals", self.normals)
         self._least_cosine = math.cos(0.5 * self.field_of_view)
-        self._radius = central_body(self.context).radius
+        body = central_body(self.context)
+        is_told = "threshold" in self.context.given or is_changed(self, "threshold")
+        self._radius, self._follows_light = body.radius, not is_told and body not in (EARTH, MOON)
 
     def step(self, t: float, dt: float) -> None:
         sun = to_body(self._actual, to_body(self.true_quaternion, self.sun_direction_gcrf))
@@ -65,8 +73,9 @@ class CoarseSunSensor(ErrorChain, Mounted, _InSunlight, channels="cells"):
         for cell in range(len(self.illumination)):
             self.illumination[cell] = self.measure(cell, self._light[cell] * brightness)
             brightest = max(brightest, self.illumination[cell])
-        fitted = self._fit()
-        self.stamp(t, brightest > self.threshold and norm(fitted) > 0.0)
+        threshold = self.threshold * (brightness if self._follows_light else 1.0)
+        fitted = self._fit(threshold)
+        self.stamp(t, brightest > threshold and norm(fitted) > 0.0)
         self.direction = rotate(self._nominal, unit(fitted)) if self.valid else (0.0, 0.0, 0.0)
 
     def _shine(self, direction: Vector, strength: float) -> None:
@@ -90,7 +99,7 @@ class CoarseSunSensor(ErrorChain, Mounted, _InSunlight, channels="cells"):
             if daylight > 0.0:
                 self._shine(sight, 2.0 * self.albedo * daylight * depth / _RAYS)
 
-    def _fit(self) -> Vector:
+    def _fit(self, threshold: float) -> Vector:
         """Least squares over the cells that face the Sun, as far as the fit before knew where that is."""
         sun = (0.0, 0.0, 0.0)
         for cell in range(len(self.illumination)):
@@ -99,7 +108,7 @@ class CoarseSunSensor(ErrorChain, Mounted, _InSunlight, channels="cells"):
             matrix, total = NEARLY_ZERO, (0.0, 0.0, 0.0)
             for cell in range(len(self.illumination)):
                 normal, reading = self._unit_normals[cell], self.illumination[cell]
-                if reading > self.threshold or (reading > 0.0 and dot(normal, sun) > self._least_cosine * norm(sun)):
+                if reading > threshold or (reading > 0.0 and dot(normal, sun) > self._least_cosine * norm(sun)):
                     matrix, total = with_outer_product(matrix, normal), add(total, scale(reading, normal))
             sun = solve_symmetric(matrix, total)
         return sun

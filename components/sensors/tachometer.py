@@ -10,7 +10,7 @@ from .chain import ErrorChain
 class Tachometer(ErrorChain, unit="rad/s", channels="wheels"):
     """Measures the speed of each wheel, relative to the body."""
 
-    wheels: Value = Parameter(default=3, dtype=int, doc="How many there are.")
+    wheels: Value = Parameter(default=3, dtype=int, source="wheels.wheels", doc="How many there are.")
     true_speed = Input("wheels", "rad/s", source="wheels.speed")
     speed = Output("wheels", "rad/s")
 

@@ -15,6 +15,7 @@ __all__ = [
     "rotate",
     "to_body",
     "to_rotation_vector",
+    "with_sign_of",
 ]
 
 Quaternion: TypeAlias = tuple[float, float, float, float]
@@ -37,6 +38,12 @@ def normalized(q: Indexable) -> Quaternion:
     # After an integrator's step the length is so near to 1 that the series is exact to rounding, and far quicker.
     k = 1.5 - 0.5 * square if abs(square - 1.0) < 1e-8 else 1.0 / math.sqrt(square)
     return (k * q[0], k * q[1], k * q[2], k * q[3])
+
+
+def with_sign_of(q: Indexable, previous: Indexable) -> Quaternion:
+    """The quaternion `q` or its negative, which is the same attitude: whichever lies nearer to `previous`."""
+    sign = -1.0 if dot(q, previous) + q[3] * previous[3] < 0.0 else 1.0
+    return (sign * q[0], sign * q[1], sign * q[2], sign * q[3])
 
 
 def rotate(q: Indexable, a: Indexable) -> Vector:

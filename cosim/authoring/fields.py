@@ -213,6 +213,8 @@ class Parameter(Field):
         at_least: The least value allowed.
         at_most: The greatest value allowed.
         needs: A key or an input, or several, without one of which it has no effect.
+        source: Where the scenario does not give the key, it starts from this field or size of the component with
+            that role, like "wheels.axes". It does not follow later changes there. The default is for lack of both.
         longest_step: For one that makes states move fast, as a lag does: a function like `lambda self: self.lag / 2`,
             which gives the longest step of RK4 that follows them. Beyond that, the default integrator is adaptive.
         dtype: float, int or bool.
@@ -231,13 +233,14 @@ class Parameter(Field):
         at_least: float | None = None,
         at_most: float | None = None,
         needs: str | Sequence[str] = (),
+        source: str = "",
         longest_step: Callable[[Any], Any] | None = None,
         dtype: type = float,
         doc: str = "",
     ) -> None:
         super().__init__(shape, unit, default=default, dtype=dtype, doc=doc)
         self.above, self.at_least, self.at_most = above, at_least, at_most
-        self.needs, self.longest_step = _names(needs), longest_step
+        self.needs, self.source, self.longest_step = _names(needs), source, longest_step
 
 
 class Derived(Field):

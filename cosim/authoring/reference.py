@@ -57,6 +57,8 @@ def _default(field: Field) -> str:
     default: Any = field.default
     if isinstance(field, Input) and (field.source or field.summed):
         return f"reads {field.source}" if field.source else "adds up its sources"
+    if isinstance(field, Parameter) and field.source:
+        return f"from {field.source}" + ("" if default is REQUIRED else f", or {default}")
     if isinstance(field, Output | Parts) or default is None or (isinstance(default, list | tuple) and not default):
         return ""
     if default is REQUIRED:

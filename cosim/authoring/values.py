@@ -12,7 +12,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from cosim.units import UnitError, exact, to_si
+from cosim.units import UnitError, exact, parse_unit, to_si
 
 from .errors import BadValue, KeyPath, suggestion
 from .fields import Field, Parameter
@@ -138,14 +138,25 @@ def field_value(field: Field, value: Any) -> NDArray[Any]:
     return array
 
 
+def is_inertia(field: Field) -> bool:
+    """Whether a field is an inertia matrix, by its shape and its unit."""
+    return field.shape == (3, 3) and field.unit != "any" and parse_unit(field.unit).fits(parse_unit("kg*m^2"))
+
+
 def fitted(array: NDArray[Any], field: Field, shape: tuple[int, ...]) -> NDArray[Any]:
-    """A value in a field's shape. One number stands for all only where the size is the scenario's to choose."""
+    """A value in a field's shape.
+
+    One number stands for all only where the size is the scenario's to choose, and three for an inertia's diagonal.
+    """
+    if array.shape == (3,) and is_inertia(field):
+        return np.diag(array)
     if array.shape == shape or (array.size == 1 == math.prod(shape)):
         return array.reshape(shape)
     if array.ndim == 0 and len(shape) == 1 and isinstance(field.shape[0], str):
         return np.full(shape, array)
     sample = np.eye(shape[0], dtype=int) if len(shape) == 2 and shape[0] == shape[1] else np.zeros(shape, int)
     example = str(sample.tolist()) if 1 < math.prod(shape) <= 16 else ""
+    example += ", or its diagonal like [1, 1, 1]" if is_inertia(field) else ""
     advice = f" Write it like {example}." if example else ""
     raise ValueError(f"takes {shape_words(shape)}, not {shape_words(array.shape)}.{advice}")
 

@@ -50,6 +50,7 @@ from .namesakes import names_whole_components, spelled_out
 from .ownership import own_copy
 from .resources import JOB, JobStatus
 from .roles import Roles, provided_roles, providers
+from .sourced_keys import KeySources, Waiting, has_sourced_keys
 from .timing import is_sound_clock, read_timing
 from .uses import NOT_GIVEN, Noted
 
@@ -77,6 +78,8 @@ class NodeReader:
         self._clock: dict[str, Any] = {}  # the default keys for the component that is being read
         self._takers = 0  # how many of the components so far could take them
         self._with_namesakes: list[str] = []
+        self._waiting: list[Waiting] = []
+        self._sources: KeySources | None = None
         self._kinds: dict[str, type[Component]] = {}  # the class that was given, where another was chosen
 
     def read_scenario(self, keys: Mapping[str, Any]) -> None:
@@ -85,6 +88,7 @@ class NodeReader:
             self.diagnostics.add(("components",), f"a scenario holds at most {MOST_COMPONENTS:,} components. Split it.")
             self.diagnostics.raise_any()
         self._read_group({key: keys[key] for key in ("components", *PACE_KEYS) if key in keys}, (), "scenario", "")
+        self._read_waiting()
         self._connect_namesakes()
 
     def _read_group(self, keys: Mapping[str, Any], path: KeyPath, name: str, prefix: str) -> None:
@@ -127,11 +131,34 @@ class NodeReader:
                 self._read_group(keys, path, name, inner)
                 if not isinstance(entry.components, Mapping | None):
                     return
+            elif has_sourced_keys(entry):
+                self._takers += not isinstance(entry, Continuous)
+                entry = self._with_inputs_mapped(entry, path)
+                self._waiting.append(Waiting(name, path, group, owner, entry, self._clock))
+                return
             else:
-                self.nodes[name] = self.node(name, path, group, owner, self._with_inputs_mapped(entry, path))
-                if self.nodes[name].timing.task:
-                    self.nodes[f"{name}.{JOB}"] = self.node(f"{name}.{JOB}", path, group, name, JobStatus())
+                self._add(self.node(name, path, group, owner, self._with_inputs_mapped(entry, path)))
             self.broken.discard(name)
+
+    def _add(self, node: Node) -> None:
+        self.nodes[node.name] = node
+        if node.timing.task:
+            job = f"{node.name}.{JOB}"
+            self.nodes[job] = self.node(job, node.path, node.group, node.name, JobStatus())
+
+    def _read_waiting(self, roles: Roles | None = None) -> None:
+        """Reads the components that take keys from others, now that those are known."""
+        outer = self._clock
+        while self._waiting:
+            waiting, self._waiting = self._waiting, []
+            may_be_broken = len(self.broken) > len(waiting)
+            self._sources = KeySources(self.nodes, waiting, roles or Roles(self.nodes.values()), may_be_broken)
+            for one in waiting:
+                self._clock = one.clock
+                with self.diagnostics.catching(one.path, one.name):
+                    self._add(self.node(one.name, one.path, one.group, one.owner, one.component))
+                    self.broken.discard(one.name)
+        self._clock = outer
 
     def _with_inputs_mapped(self, component: Component, path: KeyPath) -> Component:
         """The component with its `inputs` as a mapping, if they were given as a list."""
@@ -240,6 +267,8 @@ class NodeReader:
         unknown = [key for key in keys if key not in allowed]
         for key in unknown:
             self.diagnostics.add((*path, key), unknown_key(name, component, key, fields, allowed))
+        if self._sources:
+            keys = {**self._sources.values_for(name, group, owner, keys, fields), **keys}
         for key, field in fields.items():
             if field.default is REQUIRED and key not in keys and not isinstance(field, Input):
                 if is_meant(key, unknown, allowed):
@@ -311,6 +340,7 @@ class NodeReader:
 
         self._newest_part = f"{owner.name}.{name}"
         self.read(name, component, owner.path, f"{owner.name}.", owner.group, owner.name, {})
+        self._read_waiting(roles)
         self._connect_namesakes()
         if self._newest_part in self.broken:
             raise ScenarioError  # with no new diagnostic: the cause is on the list

@@ -75,13 +75,18 @@ class Roles:
     def is_filled(self, group: str, role: str) -> bool:
         return bool(self._in_group[group, role])
 
+    def candidates(self, name: str, group: str, owner: str, role: str) -> list[str]:
+        """A component's parts with a role, or the one that it is a part of, or else those in its group or around it."""
+        found = self._parts[name, role]
+        if not found and self._role_of.get(owner) == role:
+            return [owner]
+        for prefix in outwards(group):
+            found = found or self._in_group[prefix, role]
+        return found
+
     def nearest(self, node: Node, role: str) -> str | None:
-        """A part of the component, or the one that it is a part of, or else the one in its group or around it."""
-        found = self._parts[node.name, role]
-        if not found and self._role_of.get(node.owner) == role:
-            return node.owner
-        for group in outwards(node.group):
-            found = found or self._in_group[group, role]
+        """The one candidate for a role, if there is any."""
+        found = self.candidates(node.name, node.group, node.owner, role)
         if len(found) > 1:
             advice = "Keep one, or put each spacecraft in a Group of its own."
             raise BadValue((), f"its {role} could be {' or '.join(sorted(found)[:5])}. {advice}")

@@ -191,7 +191,7 @@ BENCHES = {
     ),
     "Magnetorquers": Bench(
         {"axes": (AXES, SKEWED), "max_dipole": (9, 0.1), "lag": (9, 20), "failed": (NONE, FIRST)}
-        | {"duty_cycle": (0.5, 0.01), "cycle": (100, 3)},
+        | {"duty_cycle": (0.5, 0.01), "cycle": (100, 3), "max_power": (1, 2)},
         inputs={"command": "in.vector"},
     ),
     "NadirGuidance": Bench({"attitude": (UNTURNED, TURNED)}, TICKS, STATE),
@@ -219,7 +219,8 @@ BENCHES = {
     "ReactionWheels": Bench(
         {"axes": (AXES, Refused(SKEWED, "cannot turn during a run")), "spin_inertia": (1, 0.8), "lag": (9, 20)}
         | {"max_torque": (0.02, 0.01), "max_speed": (9, 1.01), "failed": (NONE, FIRST), "creep_speed": (0.1, 2)}
-        | {"coulomb_friction": (1e-3, 2e-3), "viscous_friction": (1e-3, 2e-3)},
+        | {"coulomb_friction": (1e-3, 2e-3), "viscous_friction": (1e-3, 2e-3)}
+        | {"idle_power": (0.1, 0.2), "efficiency": (1, 0.5), "motor_constant": (1, 0.01)},
         {"speed": 1},
         {"command": "in.vector"},
     ),
@@ -273,7 +274,14 @@ BENCHES = {
         ),
         Bench({"start": (99, 3)}, {"thrust": 1}),
     ],
-    "ThrusterAllocation": Bench(JETS | {"excluded": (NONE, FIRST)}, TICKS, {"force": "in.vector"}),
+    "ThrusterAllocation": [
+        Bench(JETS | {"excluded": (NONE, FIRST)}, TICKS, {"force": "in.vector"}),
+        Bench(
+            {"specific_impulse": ([200, 100], [100, 200])},
+            TICKS | {"directions": [[1, 0, 0]] * 2, "thrust": 10},
+            {"force": "in.vector"},
+        ),
+    ],
     "ThrusterUnloading": unloading({"max_torque": (9, 0.1)}, {}),
     "Thrusters": Bench(
         JETS
@@ -332,6 +340,7 @@ def _orbit_file(tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
 
 
+@pytest.mark.filterwarnings("ignore:.*could not meet the demand")
 @pytest.mark.parametrize(("kind", "key"), PARAMETERS)
 def test_a_change_acts_from_its_instant_and_no_earlier_or_is_refused(kind, key):
     numbers = [number for number, bench in enumerate(benches(kind)) if key in bench.changes]

@@ -152,7 +152,7 @@ class Arguments:
         if not nominal.any():
             raise ValueError("zero has no direction to turn. For small angles, write normal([0, 0, 0], 0.1 deg).")
         if is_inertia:
-            kind = "inertia"
+            kind, nominal = "inertia", np.diag(nominal) if nominal.ndim == 1 else nominal
         elif nominal.shape == (4,):
             kind = "quaternion"
         elif nominal.shape == (3, 3) and key.endswith("matrix"):

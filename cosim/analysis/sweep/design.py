@@ -158,6 +158,8 @@ def _are_twins(one: Variation, other: Variation) -> bool:
     """Whether two variations set the two sides of one product of inertia."""
     if not one.inertia or one.inertia != other.inertia or one.inertia in (one.key, other.key):
         return False
+    if not (one.has_twin and other.has_twin):
+        return False
     (row, *columns), (other_row, *other_columns) = (Element.of(key).indices for key in (one.key, other.key))
     return row != other_row and columns in ([], [other_row]) and other_columns in ([], [row])
 

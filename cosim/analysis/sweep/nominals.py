@@ -57,10 +57,16 @@ class Nominals:
         return found
 
     def is_inertia(self, key: str, shape: tuple[int, ...] | None, place: Place) -> bool:
-        """Whether a key holds an inertia matrix. `shape` is that of the value which it gets, or None for its own."""
+        """Whether a key holds an inertia matrix or its diagonal.
+
+        `shape` is that of the value which it gets, or None for its own.
+        """
         if shape is None:
             with suppress(ValueError):
                 shape = np.shape(self._given(key, place))
+        if shape == (3,):
+            declared = self._declared(key)
+            return declared is not None and declared[0].shape == (3, 3) and declared[1] == INERTIA_UNIT
         if shape != (3, 3):
             return False
         if "inertia" in key.rpartition(".")[2].lower():
@@ -111,5 +117,6 @@ def with_unit(numbers: Any, unit: str, digits: str = "") -> Any:
 
 def is_physical(inertia: Any) -> bool:
     """Whether a body can have an inertia: its principal moments are positive, and none exceeds the others' sum."""
-    least, middle, greatest = np.linalg.eigvalsh(values.numbers(inertia, INERTIA_UNIT))
+    numbers = values.numbers(inertia, INERTIA_UNIT)
+    least, middle, greatest = np.sort(numbers) if numbers.ndim == 1 else np.linalg.eigvalsh(numbers)
     return bool(least > 1e-14 * greatest and greatest <= (least + middle) * (1 + 1e-9))

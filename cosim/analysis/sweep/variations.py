@@ -43,7 +43,7 @@ class Variation:
     """`options` are a grid's values, or those of a choice. Another distribution has a `law`, which draws in SI.
 
     `unit` is the one that was typed, if any. `inertia` is the key of the inertia matrix that this varies all or a
-    part of, if it does.
+    part of, if it does. `has_twin` is false where the scenario gives only that matrix's diagonal.
     """
 
     key: str
@@ -54,6 +54,7 @@ class Variation:
     distribution: str = ""
     law: Law | None = None
     inertia: str = ""
+    has_twin: bool = True
 
     def draw(self, seed: int, attempt: int = 0) -> Any:
         """From a stream of the key's own, so that varying another key as well changes none of its values."""
@@ -61,7 +62,7 @@ class Variation:
         if self.law is None:
             return self.options[int(uniform(stream) * len(self.options))]
         drawn = self.law(stream)
-        if self.inertia == self.key:
+        if self.inertia == self.key and np.ndim(drawn) == 2:
             drawn = np.triu(drawn) + np.triu(drawn, 1).T
         return with_unit(drawn, self.unit)
 
@@ -91,7 +92,9 @@ def _blank(key: str, text: str, place: Place, nominals: Nominals) -> Variation:
     """A variation that has no values yet."""
     whole, indices = Element.of(key)
     is_in_inertia = 1 <= len(indices) <= 2 and nominals.is_inertia(whole, None, place)
-    return Variation(key, f"{key}={text}", place, inertia=whole if is_in_inertia else "")
+    if not is_in_inertia:
+        return Variation(key, f"{key}={text}", place)
+    return Variation(key, f"{key}={text}", place, inertia=whole, has_twin=np.ndim(nominals.value(whole, place)) == 2)
 
 
 def _from_text(blank: Variation, text: str, nominals: Nominals) -> Variation:

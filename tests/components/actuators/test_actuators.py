@@ -173,3 +173,54 @@ def test_thrusters_refuse_a_command_that_has_no_samples(run, jets):
     components["jets"]["inputs"] = {"on_time": "law.value"}
     with pytest.raises(ScenarioError, match="each sample is one pulse"):
         run(components, "jets.level", 1)
+
+
+def test_the_commands_of_wheels_add_up(run):
+    components = {"attitude": HEAVY, "wheels": {"type": "ReactionWheels", "spin_inertia": 1e-4}}
+    components["wheels"]["inputs"] = {"command": ["control.value", "friction.value"]}
+    for name, torque in (("control", 1), ("friction", 0.1)):
+        components[name] = {"type": "Table", "unit": "mNm", "rows": [[0, torque, 0, 0]]}
+    np.testing.assert_allclose(run(components, "wheels.speed", 1)[0][-1], [11, 0, 0], atol=1e-12)
+
+
+def test_wheels_draw_their_idle_power_their_work_and_their_losses(run, wheels):
+    keys = {"speed": 100, "idle_power": "0.5 W", "efficiency": "80 %", "motor_constant": "20 mNm/sqrt(W)"}
+    (power,) = run(wheels([0.02, -0.01, 0.01], failed=[False, False, True], **keys), "wheels.power", 2)
+    driving = 0.5 + 0.02 * (100 + 2 * np.arange(3)) / 0.8 + 1
+    np.testing.assert_allclose(power, driving + 0.5 + 0.25)  # the second wheel brakes, and the third is dead
+
+
+def test_rods_draw_with_the_square_of_their_dipole(run, rods):
+    (power,) = run(rods([5, -0.1, 0], max_dipole=0.2, max_power="0.8 W"), "rods.power", 1)
+    np.testing.assert_allclose(power, 0.8 + 0.2)
+    with pytest.raises(ScenarioError, match="draw at `max_dipole`, which is missing"):
+        run(rods([5, -0.1, 0], max_power=1), "rods.power")
+
+
+@pytest.mark.parametrize("rise_time", [0, 0.004])
+@pytest.mark.parametrize(
+    ("samples", "fired"),
+    [
+        ([10] * 50, 500),
+        ([10, 10, 10], 30),
+        ([10, 10, 5], 25),
+        ([10, 10, 4], 0),
+        ([10, 10, 0, 10, 10], 0),
+        ([9] * 50, 0),
+        ([10, 10, 10, 0, 10, 10, 10, 0, 0, 0, 0, 10], 60),
+        ([1000, 0], 25),
+    ],
+)
+def test_the_minimum_impulse_applies_to_the_unbroken_pulse(run, source, jets, rise_time, samples, fired):
+    """In milliseconds, at 100 Hz, for a valve whose shortest pulse is 25 ms."""
+    on_times = np.pad(1e-3 * np.array(samples)[:, None], ((0, 101), (0, 5)))
+    components = jets([0.0], min_impulse=50 * 0.025, rise_time=rise_time)
+    components["law"] = source({"rate": 100}, on_time=(lambda t: on_times[round(100 * t)], "s"))
+    assert run(components, "orbit.velocity", 1)[0][-1, 0] == pytest.approx(0.5e-3 * fired, abs=1e-9)
+
+
+def test_late_samples_that_break_every_pulse_are_warned_of(run, source, jets):
+    components = jets([0.0], min_impulse=1)
+    components["law"] = source({"rate": 100, "jitter": "1 ms"}, on_time=([0.01] * 6, "s"))
+    with pytest.warns(UserWarning, match="breaks a pulse into pieces"):
+        run(components, "jets.level")

@@ -217,3 +217,42 @@ def test_a_tachometer_counts_the_speed_of_its_spacecrafts_wheels(fly):
     wheels = {"type": "ReactionWheels", "spin_inertia": 0.01, "speed": "[104, -257, 0] rpm"}
     (speed,) = fly({"type": "Tachometer", "resolution": "10 rpm"}, ["sensor.speed"], 1, wheels=wheels)
     np.testing.assert_allclose(speed[-1] * 30 / np.pi, [100, -260, 0])
+
+
+@pytest.mark.parametrize("rpm", [35, 60, -130])
+@pytest.mark.parametrize("delay", [0, 0.25])
+def test_an_integrating_gyro_counts_the_whole_turns_of_a_nodding_spinner(run, rpm, delay):
+    spin = rpm * np.pi / 30
+    attitude = {"type": "Attitude", "rate": 500, "inertia": [1, 1, 1.5], "angular_velocity": [0.2, 0, spin]}
+    inputs = {name: {"delay": delay} for name in ("true_angular_velocity", "true_quaternion")}
+    gyro = {"type": "Gyro", "rate": 1, "mode": "integrating", "saturation": "400 deg/s", "inputs": inputs}
+    angle, valid = run({"attitude": attitude, "gyro": gyro}, "gyro.angle gyro.valid", 5)
+    phase = 0.5 * spin * (np.arange(1, 6) - delay)  # the rate across the axis turns at half the spin
+    across = 0.2 / (0.5 * spin) * np.diff([np.sin(phase), -np.cos(phase)]).T
+    np.testing.assert_allclose(angle[2:, :2], across, atol=1e-7)
+    np.testing.assert_allclose(angle[2:, 2], np.clip(spin, *np.radians([-400, 400])), rtol=1e-9)
+    assert valid[-1] == (abs(rpm) < 66)
+
+
+def test_an_integrating_gyro_counts_whole_turns_between_sampled_attitudes(feed):
+    truth = {"true_quaternion": lambda t: pitched(200 * t + 50 * t * t)}
+    truth["true_angular_velocity"] = (lambda t: np.radians([0, 200 + 100 * t, 0]), "rad/s")
+    angle = feed({"type": "Gyro", "mode": "integrating"}, "angle", 3, **truth)
+    np.testing.assert_allclose(np.degrees(angle[1:, 1]), [250, 350, 450])
+
+
+def test_a_tracker_keeps_its_sign_though_the_truth_does_not(feed):
+    quaternion = feed({"type": "StarTracker"}, "quaternion", 9, true_quaternion=lambda t: (-1) ** t * pitched(80 * t))
+    np.testing.assert_allclose(quaternion, [pitched(80 * t) for t in range(10)], atol=1e-15)
+
+
+def test_a_tracker_in_an_orbit_about_the_sun_is_blinded_by_it(fly):
+    orbit = {"type": "KeplerOrbit", "body": "sun", "elements": {"semi_major_axis": "1 au"}}
+    tracker = {"type": "StarTracker", "boresight": [-1, 0.3, 0], "sun_exclusion": "30 deg", "earth_exclusion": "5 deg"}
+    assert not fly(tracker, "sensor.valid", 1, orbit=orbit)[0].any()
+
+
+def test_coarse_cells_find_the_dim_sun_of_mars(fly):
+    orbit = {"type": "KeplerOrbit", "body": "mars", "elements": {"altitude": "100000 km"}}
+    seen, true = fly({"type": "CoarseSunSensor"}, "sensor.direction sun.direction_gcrf", 1, orbit=orbit)
+    np.testing.assert_allclose(seen, true, atol=1e-9)
