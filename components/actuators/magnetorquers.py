@@ -44,7 +44,7 @@ class Magnetorquers(Continuous, role="magnetorquers"):
     field_gcrf = Input(3, "T", source=MagneticField.field_gcrf)
     dipole = Output(3, "A*m^2", doc="Of all rods together, in body axes.")
     torque = Output(3, "N*m", target="attitude.torque")
-    power = Output(unit="W", reads=["command"], target="battery.load", doc="The electrical draw of all rods.")
+    power = Output(unit="W", reads=["command"], target="power_bus.load", doc="The electrical draw of all rods.")
     _is_resting = State(dtype=bool)
     _switch = Alarm()
     _unit_axes = Derived(("rods", 3))

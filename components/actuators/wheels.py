@@ -94,7 +94,7 @@ class ReactionWheels(Continuous, role="wheels"):
     motor_torque = Output("wheels", "N*m")
     torque = Output(3, "N*m", target="attitude.torque")
     momentum = Output(3, "N*m*s", target="attitude.rotor_momentum")
-    power = Output(unit="W", target="battery.load", doc="The electrical draw of all wheels.")
+    power = Output(unit="W", target="power_bus.load", doc="The electrical draw of all wheels.")
     _unit_axes = Derived(("wheels", 3))
     rotor_inertia = Derived((3, 3), "kg*m^2", target="attitude.rotor_inertia")
     _per_inertia = Derived("wheels", "1/(kg*m^2)")

@@ -57,7 +57,7 @@ class StarTracker(Sensor, Mounted, unit="rad", channels=3):
         self.mount(self.boresight)
         if "earth_exclusion" in self.context.given:
             body = central_body(self.context)
-            self._radius, self._can_hide_sun = body.radius, body != SUN
+            self._radius, self._can_hide_sun = body.radius, body.name != SUN.name
 
     def step(self, t: float, dt: float) -> None:
         for axis in range(3):

@@ -61,7 +61,7 @@ class CoarseSunSensor(ErrorChain, Mounted, _InSunlight, channels="cells"):
         self._least_cosine = math.cos(0.5 * self.field_of_view)
         body = central_body(self.context)
         is_told = "threshold" in self.context.given or is_changed(self, "threshold")
-        self._radius, self._follows_light = body.radius, not is_told and body not in (EARTH, MOON)
+        self._radius, self._follows_light = body.radius, not is_told and body.name not in (EARTH.name, MOON.name)
 
     def step(self, t: float, dt: float) -> None:
         sun = to_body(self._actual, to_body(self.true_quaternion, self.sun_direction_gcrf))
