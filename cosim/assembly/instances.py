@@ -10,11 +10,12 @@ from typing import Any
 
 from cosim.authoring.component import defines
 from cosim.authoring.errors import BadValue, Diagnostics, RunError, cause_of
-from cosim.authoring.fields import Data, Input, Output
+from cosim.authoring.fields import Data, Input
 from cosim.native.memory import Arena
 from cosim.planning import graphs
+from cosim.planning.calls import Call, call_behind, direct_inputs, own_calls_before
 from cosim.planning.model import Node, Signal, Wire
-from cosim.planning.plan import Plan, direct_inputs
+from cosim.planning.plan import Plan
 
 from .records import Instance
 
@@ -36,7 +37,7 @@ class Instances:
             self._wires[wire.target].append(wire)
         self._initialized: dict[str, Instance] = {}
         self._begun: set[str] = set()
-        self._evaluated: set[str] = set()
+        self._evaluated: set[Call] = set()
         self._constant_readers: dict[str, set[str]] = defaultdict(set)
         for wire in (wire for wire in model.wires if model.is_constant(wire.source)):
             self._constant_readers[wire.source.node].add(wire.target.node)
@@ -101,7 +102,12 @@ class Instances:
 
     def initialize(self) -> None:
         """In the order of the data flow, continuous components first. A system's host comes before what it carries."""
-        for name in [*(name for one in self.plan.systems for name in (one.name, *one.members)), *self.plan.levels]:
+        for system in self.plan.systems:
+            for name in (system.name, *system.members):
+                self._begin(self.all[name])
+            if any(call in self._evaluated and call.method != "output" for call in system.calls):
+                self._evaluated -= system.calls.keys()  # they may have lacked a member that began later
+        for name in self.plan.levels:
             self._begin(self.all[name])
 
     def _begin(self, instance: Instance) -> None:
@@ -124,15 +130,22 @@ class Instances:
                 continue
             if system_of[wire.source.node] is not system_of.get(node.name) or wire.target not in self.plan.feeds:
                 self._begin(source)
-            is_output = isinstance(model.field(wire.source), Output)
-            if is_output and wire.source.node in self._initialized and wire.source.node not in self._evaluated:
-                self._evaluated.add(wire.source.node)
-                self._call(source, direct_inputs(source.node), partial(source.component.output, 0.0))  # type: ignore[attr-defined]
+            if (call := call_behind(source.node, wire.source.field)) and call.node in self._initialized:
+                self._evaluate(call)
         try:
             self.load_inputs(node)
             method()
         except Exception as error:
             raise RunError(node.name, 0.0, cause_of(error)) from error
+
+    def _evaluate(self, call: Call) -> None:
+        if call not in self._evaluated:
+            self._evaluated.add(call)
+            instance = self.all[call.node]
+            for earlier in sorted(own_calls_before(instance.node, call.method)):
+                self._evaluate(earlier)
+            method = partial(getattr(instance.component, call.method), 0.0)
+            self._call(instance, direct_inputs(instance.node, call.method), method)
 
     def terminate(self, time: float) -> RunError | None:
         """Ends every component that began, last first, even if one fails. Returns the first failure."""

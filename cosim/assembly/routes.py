@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from fractions import Fraction
 
-from cosim.authoring.fields import Input, Output, SampleTime
+from cosim.authoring.fields import Output, SampleTime
 from cosim.authoring.values import NS
 from cosim.kernel.backdating import Backdate
 from cosim.kernel.control import Rearm
@@ -19,8 +19,9 @@ from cosim.kernel.samples import Extrapolate, Stamp
 from cosim.native.layout import LANES
 from cosim.native.memory import whole_lanes
 from cosim.planning import graphs
+from cosim.planning.calls import Call, call_behind, direct_inputs, inputs_of, outputs_by_method
 from cosim.planning.model import Node, Signal, Wire
-from cosim.planning.plan import Plan, SystemPlan, direct_inputs
+from cosim.planning.plan import Plan, SystemPlan
 
 from .agenda import Agenda
 from .linker import Linker
@@ -152,8 +153,7 @@ class Routes:
         moves = Moves()
         for wire, place in places.items():
             moves.gather(place, self.words(wire.source))
-        wanted = {wire.source.node for wire in places if isinstance(self.model.field(wire.source), Output)}
-        program = self.evaluation(source, outputs=wanted, states_at=states_at)
+        program = self.evaluation(source, signals=[wire.source for wire in places], states_at=states_at)
         return self.linker.as_one([*program, self.linker.moving(moves, source.name)], source.name)
 
     def states_of(self, system: SystemPlan) -> list[Signal]:
@@ -182,32 +182,37 @@ class Routes:
                         moves.add([word], fetch.times[wire])
         return moves
 
-    def outputs_read(self, system: SystemPlan, readers: Iterable[str]) -> list[Signal]:
-        """The outputs of a system's members that some of them read."""
-        sources = (wire.source for name in readers for wire in self.plan.wires_into(self.model.nodes[name]))
-        return [one for one in sources if one.node in system.calls and isinstance(self.model.field(one), Output)]
+    def outputs_read(self, system: SystemPlan, readers: Iterable[str], method: str = "derivative") -> list[Signal]:
+        """The outputs of a system's members that a method of some of them reads."""
+        targets = (Signal(name, field) for name in readers for field in inputs_of(self.model.nodes[name], method))
+        sources = (wire.source for target in targets for wire in self.plan.feeds.get(target, ()))
+        return [one for one in sources if Call(one.node) in system.calls and isinstance(self.model.field(one), Output)]
 
     def evaluation(
         self,
         system: SystemPlan,
-        outputs: Iterable[str] = (),
+        signals: Iterable[Signal] = (),
         method: str = "",
         of: Sequence[str] = (),
         states_at: int = 0,
     ) -> list[Action]:
-        """Works out the outputs of some members, and then calls a method of others, with all that either needs.
+        """Works out some signals of a system, and then calls a method of some members, with all that either needs.
 
         The states come from the vector at a word, if one is given, and are otherwise in the records already.
         """
         nodes = self.model.nodes
-        wanted = {*outputs, *of, *(signal.node for signal in self.outputs_read(system, of))}
-        needed = graphs.reachable(system.calls, wanted)
-        calls = []
-        for node in (nodes[name] for name in system.calls if name in needed and nodes[name].named(Output)):
-            calls.append((node, "output", self.input_wires(node, sorted(direct_inputs(node)))))
-        for node in (nodes[name] for name in of):
-            rest = [name for name in node.named(Input) if name not in direct_inputs(node)]
-            calls.append((node, method, self.input_wires(node, rest)))
+        behind = (call_behind(nodes[one.node], one.field) for one in (*signals, *self.outputs_read(system, of, method)))
+        needed = graphs.reachable(system.calls, {*map(Call, of), *filter(None, behind)})
+        steps = [
+            (nodes[call.node], call.method, sorted(direct_inputs(nodes[call.node], call.method)))
+            for call in system.calls
+            if call in needed and call.method in outputs_by_method(nodes[call.node])
+        ]
+        steps += [(nodes[name], method, inputs_of(nodes[name], method)) for name in of]
+        calls, loaded = [], defaultdict[str, set[str]](set)
+        for node, name, names in steps:
+            calls.append((node, name, self.input_wires(node, [one for one in names if one not in loaded[node.name]])))
+            loaded[node.name].update(names)
         fetch = self.fetch([wire for *_, inputs in calls for wires in inputs for wire in wires], system.name, system)
         program = fetch.actions
         for index, (node, name, inputs) in enumerate(calls):

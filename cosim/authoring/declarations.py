@@ -61,6 +61,9 @@ def check_declaration(component: Component, fields: Mapping[str, Field]) -> None
         if unit.factor != 1 or unit.offset:
             raise ValueError(f"{kind}.{name} is declared in {unit.text}, but a component works in SI. Declare it so.")
         named = [field.of] if isinstance(field, SampleTime) else getattr(field, "reads", None) or []
+        if isinstance(field, Output):
+            _check_method(component, name, field)
+            named = [other for other in named if getattr(fields.get(other), "method", field.method) == field.method]
         for other in (other for other in named if other not in inputs):
             raise ValueError(f"{kind}.{name} names {other!r}, which is no input.{suggestion(other, inputs)}")
         if isinstance(field, Crossing):
@@ -74,11 +77,22 @@ def check_declaration(component: Component, fields: Mapping[str, Field]) -> None
         return
     if defines(component, "step"):
         raise ValueError(f"{kind} is continuous, so its step would never run. Use `update` with an Alarm.")
-    has_outputs = any(isinstance(field, Output) for field in fields.values())
+    has_outputs = any(isinstance(field, Output) and field.method == "output" for field in fields.values())
     has_states = any(isinstance(field, State) and not field.discrete for field in fields.values())
     for method, needed in (("output", has_outputs), ("derivative", has_states)):
         if needed and not defines(component, method):
             raise ValueError(f"{kind} has no `{method}` method, which its fields call for. Add it.")
+
+
+def _check_method(component: Component, name: str, field: Output) -> None:
+    if field.method == "output":
+        return
+    kind = type(component)
+    if not isinstance(component, Continuous):
+        raise ValueError(f"{kind.__name__}.{name} names a `method`, but `step` sets every sampled output. Remove that.")
+    if hasattr(Continuous, field.method) or not callable(getattr(kind, field.method, None)):
+        cause = f"{kind.__name__}.{name} names the method {field.method!r}, which must be one of its own"
+        raise ValueError(f"{cause}, apart from the life cycle. Add one like `def find_{name}(self, t)`.")
 
 
 def default_value(key: str, field: Field) -> NDArray[Any]:

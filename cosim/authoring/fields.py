@@ -135,6 +135,9 @@ class Output(Field):
         default: What it starts from, unless the scenario gives a key of its name.
         target: A summed input that it is added to, by role: "attitude.torque".
         reads: On a continuous component, the inputs that it depends on at the same instant. By default all.
+            It may also name outputs of the component that another `method` sets.
+        method: On a continuous component, the method that sets it. Any but `output` runs only when one of its outputs
+            is read, and waits only for what those name in `reads`.
         dtype: float, int or bool.
         labels: For whole numbers, the name of each value from 0 on, as of modes. Conditions and reports use them.
         doc: What it means, for `help` and `cosim list`.
@@ -148,6 +151,7 @@ class Output(Field):
         default: Any = 0,
         target: str = "",
         reads: Sequence[str] | None = None,
+        method: str = "output",
         dtype: type = float,
         labels: Sequence[str] = (),
         doc: str = "",
@@ -156,6 +160,7 @@ class Output(Field):
         if labels and dtype is not int:
             raise TypeError("only an output of whole numbers has labels: add dtype=int")
         self.target, self.reads, self.labels = target, reads, _names(labels)
+        self.method = method
 
 
 class State(Field):

@@ -5,12 +5,13 @@ from graphlib import TopologicalSorter
 from typing import TypeAlias, TypeVar
 
 V = TypeVar("V")
+Ordered = TypeVar("Ordered", bound=str | tuple[str, ...])
 Graph: TypeAlias = Mapping[str, Collection[str]]
 
 
-def levels(graph: Graph) -> dict[str, int]:
+def levels(graph: Mapping[Ordered, Collection[Ordered]]) -> dict[Ordered, int]:
     """The length of the longest path to each vertex, sorted by it and then by name. A loop raises CycleError."""
-    level: dict[str, int] = {}
+    level: dict[Ordered, int] = {}
     for vertex in TopologicalSorter({vertex: sorted(graph[vertex]) for vertex in sorted(graph)}).static_order():
         level[vertex] = 1 + max((level[before] for before in graph[vertex]), default=-1)
     return dict(sorted(level.items(), key=lambda item: item[::-1]))

@@ -71,7 +71,8 @@ def _replacing_method(model: Model, node: Node, name: str) -> str:
     if name in names_used(kind, ["initialize"]):
         return ""
     if node.is_continuous:
-        return "output" if isinstance(node.fields[name], Output) and name in names_used(kind, ["output"]) else ""
+        field = node.fields[name]
+        return field.method if isinstance(field, Output) and name in names_used(kind, [field.method]) else ""
     return "step" if overwrites(kind, "step", name) and not _is_awaited(model, node, name) else ""
 
 

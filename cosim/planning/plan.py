@@ -10,11 +10,12 @@ from typing import Any
 
 from cosim.authoring.common_keys import INTEGRATION_KEYS
 from cosim.authoring.errors import Diagnostics
-from cosim.authoring.fields import Crossing, Derived, Input, Output
+from cosim.authoring.fields import Crossing, Derived, Input
 from cosim.numerics.integrators import Integrator, rk4
 from cosim.numerics.interpolators import Interpolator
 
 from . import graphs
+from .calls import Call, call_behind, direct_inputs, outputs_by_method, own_calls_before
 from .ignored_keys import check_keys
 from .model import Model, Node, Signal, Timing, Wire
 from .resources import JOB
@@ -25,18 +26,18 @@ from .stiffness import adaptive_for, broken_limit, cannot_follow, scheduled_limi
 class SystemPlan:
     """Continuous components with one state vector. It has the name, clock and integrator of its fastest member.
 
-    `calls` gives, for each member, the members whose outputs its own output needs first.
+    `calls` has each method that works out outputs of a member, in order, with the calls that it needs first.
     """
 
     name: str
-    calls: Mapping[str, set[str]]
+    calls: Mapping[Call, set[Call]]
     timing: Timing
     integrator: Integrator
     interpolator: Interpolator | None
 
     @property
     def members(self) -> list[str]:
-        return list(self.calls)
+        return [call.node for call in self.calls if call.method == "output"]
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,12 +74,6 @@ class Plan:
         behind = map(timing_of, graphs.reachable(sources, [name]))
         clocks = [Timing(timing.true_period_ns, timing.offset_ns) for timing in behind if timing.period_ns]
         return min(clocks, key=lambda timing: (timing.period_ns, timing.offset_ns), default=None)
-
-
-def direct_inputs(node: Node) -> set[str]:
-    """The inputs that a continuous component's outputs depend on at the same instant."""
-    reads = [field.reads for field in node.fields.values() if isinstance(field, Output)]
-    return {name for names in reads for name in (node.named(Input) if names is None else names)}
 
 
 def make_plan(model: Model, is_whole: bool = True) -> Plan:
@@ -191,16 +186,41 @@ def _system(model: Model, members: list[str], wires: list[Wire], diagnostics: Di
     for wire in (wire for wire in wires if wire.delay_ns):
         cause = f"{wire.target} and {wire.source} are integrated as one, so no delay can stand between them."
         diagnostics.add(wire.path, f"{cause} Put a sampled component between them, and delay its samples.")
-    from_outputs = (wire for wire in wires if isinstance(model.field(wire.source), Output))
-    direct = [wire for wire in from_outputs if wire.target.field in direct_inputs(model.nodes[wire.target.node])]
-    remedy = "If an output does not need every input at once, say so with `Output(reads=[...])`; or add a state."
-    order = _ordered(members, direct, diagnostics, "form a loop of outputs without a state or a delay", remedy)
-    graph = _graph(members, direct)
-    calls, integrator = {name: graph[name] for name in order}, _integrator(model, host, members, diagnostics)
+    calls, integrator = _calls(model, members, wires, diagnostics), _integrator(model, host, members, diagnostics)
     system = SystemPlan(host.name, calls, host.timing, integrator, host.integration.interpolator)
     for name in members:
         _note_unused_methods(model.nodes[name], system, diagnostics)
     return system
+
+
+def _calls(model: Model, members: list[str], wires: list[Wire], diagnostics: Diagnostics) -> dict[Call, set[Call]]:
+    """Every member has a call of `output`, even if that sets nothing."""
+    graph: dict[Call, set[Call]] = {}
+    readers: dict[Signal, list[Call]] = defaultdict(list)
+    for node in (model.nodes[name] for name in members):
+        for method in {"output", *outputs_by_method(node)}:
+            graph[Call(node.name, method)] = own_calls_before(node, method)
+            for name in direct_inputs(node, method):
+                readers[Signal(node.name, name)].append(Call(node.name, method))
+    direct = []
+    for wire in wires:
+        if source := call_behind(model.nodes[wire.source.node], wire.source.field):
+            for reader in readers[wire.target]:
+                graph[reader].add(source)
+                direct.append((wire, source, reader))
+    try:
+        return {call: graph[call] for call in graphs.levels(graph)}
+    except CycleError as error:
+        in_loops = [wire for wire, source, reader in direct if reader in graphs.reachable(graph, [source])]
+        if not in_loops:
+            name = error.args[1][0].node
+            diagnostics.add(
+                model.nodes[name].path, f"the outputs of {name} name each other in `reads`. Break the loop."
+            )
+        remedy = "If an output does not need every input at once, say so with `Output(reads=[...])`; or add a state."
+        cause = "form a loop of outputs without a state or a delay"
+        _ordered(members, list(dict.fromkeys(in_loops)), diagnostics, cause, remedy)
+        return dict(sorted(graph.items()))
 
 
 def _integrator(model: Model, host: Node, members: list[str], diagnostics: Diagnostics) -> Integrator:

@@ -93,22 +93,29 @@ def _warn_of_misspelt_fields(component: Component, fields: Mapping[str, Field]) 
 
 
 def with_whole_reads(component: Component, fields: dict[str, Field]) -> dict[str, Field]:
-    """The fields, with `reads` made to name each input that `output` uses. That input would be out of date."""
-    outputs = {name: field for name, field in fields.items() if isinstance(field, Output)}
-    if not isinstance(component, Continuous) or not outputs or any(one.reads is None for one in outputs.values()):
+    """The fields, with `reads` made to name each input that an output's method uses. That would be out of date."""
+    methods = {field.method for field in fields.values() if isinstance(field, Output)}
+    for method in sorted(methods) if isinstance(component, Continuous) else ():
+        fields = _with_reads_of(method, component, fields)
+    return fields
+
+
+def _with_reads_of(method: str, component: Component, fields: dict[str, Field]) -> dict[str, Field]:
+    outputs = {name: field for name, field in fields.items() if isinstance(field, Output) and field.method == method}
+    if any(one.reads is None for one in outputs.values()):
         return fields
-    kind, facts = type(component), facts_about(component, fields)["output"]
-    used = dict(facts.reads)
-    if facts.is_partial:
-        code = getattr(kind.output, "__code__", None)
+    kind, facts = type(component), facts_about(component, fields).get(method)
+    used = dict(facts.reads) if facts else {}
+    if facts is None or facts.is_partial:
+        code = getattr(getattr(kind, method), "__code__", None)
         start = Place(code.co_filename, code.co_firstlineno) if code else Place(kind.__name__)
-        used = dict.fromkeys(names_perhaps_used(kind, "output"), start) | used
+        used = dict.fromkeys(names_perhaps_used(kind, method), start) | used
     listed = {name for field in outputs.values() for name in field.reads or ()}
     inputs = [name for name, field in fields.items() if isinstance(field, Input) and not field.initial]
     if not (missing := [name for name in inputs if name in used and name not in listed]):
         return fields
     for name in missing:
-        cause = f"{kind.__name__}.output uses the input {name}, which `reads` leaves out."
+        cause = f"{kind.__name__}.{method} uses the input {name}, which `reads` leaves out."
         warnings.warn(f"{used[name]}: {cause} It counts as read all the same. Add it there.", stacklevel=1)
     name, output = next(iter(outputs.items()))
     output = copy.copy(output)
