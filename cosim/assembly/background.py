@@ -15,7 +15,7 @@ from cosim.authoring.component import defines
 from cosim.authoring.errors import ScenarioError
 from cosim.kernel import machine
 from cosim.kernel.breakpoints import Breakpoint, Hold
-from cosim.kernel.integration import RungeKuttaStep, Stages
+from cosim.kernel.integration import RungeKuttaStep, Stages, StepControl
 from cosim.kernel.moves import Move, Program
 from cosim.kernel.reading import DenseOutput, Evaluate, Read
 from cosim.kernel.samples import Link, Publish, Track
@@ -25,7 +25,8 @@ from cosim.native.cores import usable_cores
 from .entries import Entries
 from .records import Instance
 
-_USUAL = (Move, Program, Stages, RungeKuttaStep, Read, Breakpoint, Hold, Advance, Publish, Link, Track, Evaluate)
+_STEPPING = (Move, Program, Stages, RungeKuttaStep, StepControl)
+_USUAL = (*_STEPPING, Read, Breakpoint, Hold, Advance, Publish, Link, Track, Evaluate)
 
 
 @contextmanager

@@ -10,7 +10,7 @@ import numpy as np
 from cosim.authoring.component import defines
 from cosim.kernel.clocks import new_clock
 from cosim.kernel.history import KNOT_WORDS, System
-from cosim.kernel.integration import AdamsStep, FunctionStep, RungeKuttaStep, Stage, Stages, new_sums
+from cosim.kernel.integration import AdamsStep, FunctionStep, RungeKuttaStep, Stage, Stages, StepControl, new_sums
 from cosim.kernel.machine import Action
 from cosim.kernel.moves import Moves
 from cosim.kernel.reading import DenseOutput, Read, Window, fitting
@@ -38,9 +38,9 @@ def attach_integrator(system: System, plan: SystemPlan, routes: Routes) -> None:
     system.fill(trial=trial, rates=rates, clock=new_clock(arena, plan.timing.true_period_ns, plan.timing.offset_ns))
     period_ns = plan.timing.true_period_ns
     derivatives = routes.fused_if_frequent(_derivatives(plan, routes, fields, trial, rates), period_ns / _USUAL_STAGES)
-    constraints = routes.fused_if_frequent(_constraints(plan, routes, fields, trial), period_ns)
+    constraints = routes.fused_if_frequent(_constraints(system, plan, routes, fields, trial), period_ns)
     system.fill(derivatives=linker.as_one(derivatives, plan.name), constraints=linker.as_one(constraints, plan.name))
-    system.fill(coupled=routes.floats_of(routes.outputs_read(plan, dict.fromkeys(signal.node for signal in fields))))
+    system.slopes_at = whole_lanes(system.values)
     system.is_adaptive = int(getattr(method, "tolerance", None) is not None)
     system.least_ns = max(_LEAST_STEP_NS, period_ns // _MOST_STEPS_IN_A_PERIOD)
     step: Any
@@ -62,7 +62,6 @@ def attach_integrator(system: System, plan: SystemPlan, routes: Routes) -> None:
         system.fill(fit=linker.entry(DenseOutput.run, output.layout, Read.layout).address)
     else:
         _interpolate(system, plan.interpolator or interpolator("hermite"), linker)
-    system.slopes_at = whole_lanes(system.values)
     system.end_slope_at = system.slopes_at + stages * system.states
     system.jump_at = system.end_slope_at + system.states
     system.polynomials_at = system.jump_at + system.states
@@ -77,7 +76,7 @@ def _derivatives(plan: SystemPlan, routes: Routes, fields: list[Signal], trial: 
     return [*program, routes.linker.moving(results, plan.name)]
 
 
-def _constraints(plan: SystemPlan, routes: Routes, fields: list[Signal], trial: int) -> list[Action]:
+def _constraints(system: System, plan: SystemPlan, routes: Routes, fields: list[Signal], trial: int) -> list[Action]:
     """It leaves the states at the end of a step in the records too, where `terminate` may look at them."""
     moves, program = routes.spreading(plan, trial), []
     constrained = [name for name in plan.members if defines(routes.instances[name].component, "constrain")]
@@ -86,6 +85,10 @@ def _constraints(plan: SystemPlan, routes: Routes, fields: list[Signal], trial: 
         moves = Moves()
     for signal in (signal for signal in fields if signal.node in constrained):
         moves.gather(trial + routes.state_index[signal], routes.words(signal))
+    system.coupled = routes.floats_of(routes.outputs_read(plan, dict.fromkeys(signal.node for signal in fields)))
+    count, total = system.coupled[0], system.word + System.layout.slots["coupled_sum"].word
+    for index, word in enumerate(system.coupled[1 : 1 + count].tolist()):
+        moves.add([total], word, is_addition=index > 0)
     return [*program, routes.linker.moving(moves, plan.name)]
 
 
@@ -99,18 +102,26 @@ def _runge_kutta(
 ) -> RungeKuttaStep:
     arena, a = system.arena, np.asarray(method.a, float)
     weights, shares = np.vstack([a[1:], method.b]), np.round(a.sum(axis=1), 15)
-    stages = Stages(arena, system=system, sums=new_sums(arena, np.tril(weights, -1)))
-    stages.stages = [
-        Stage(arena, share=share, weight=weights[row, row], row=row if weights[row, :row].any() else -1)
-        for row, share in enumerate(shares)
-    ]
-    step = RungeKuttaStep(arena, system=system, stages=stages, attempt=linker.action(stages, owner))
+    stages = Stages(arena, system=system)
+    stages.stages = [_stage(system, share, weights[row, : row + 1]) for row, share in enumerate(shares)]
+    attempt = linker.action(stages, owner)
     if method.tolerance is not None:
-        step.fill(tolerance=method.tolerance, absolute=method.absolute, exponent=-1 / method.order)
-        step.fill(errors=new_sums(arena, np.vstack([method.error, np.zeros(len(a))])))
-        step.fill(fields=arena.store(np.cumsum([0, *field_sizes]), int), field_count=len(field_sizes))
-        step.fill(estimates=arena.take_lanes(2 * system.states))
-    return step
+        control = StepControl(arena, system=system, stages=stages, attempt=attempt)
+        control.fill(tolerance=method.tolerance, absolute=method.absolute, exponent=-1 / method.order)
+        control.fill(errors=new_sums(arena, np.vstack([method.error, np.zeros(len(a))])))
+        control.fill(fields=arena.store(np.cumsum([0, *field_sizes]), int), field_count=len(field_sizes))
+        control.fill(estimates=arena.take_lanes(2 * system.states))
+        attempt = linker.action(control, owner)
+    return RungeKuttaStep(arena, system=system, stages=stages, attempt=attempt)
+
+
+def _stage(system: System, share: float, weights: Any) -> Stage:
+    """`weights` has one for each earlier slope, and last the stage's own."""
+    arena, (*earlier, own) = system.arena, weights.tolist()
+    terms = {system.slopes_at + number * system.states: weight for number, weight in enumerate(earlier) if weight}
+    stage = Stage(arena, share=share, terms=len(terms), slopes=arena.store(terms, int))
+    stage.fill(weights=arena.store([*terms.values(), own]), scaled=arena.take(len(terms) + 1))
+    return stage
 
 
 def _radau(system: System, method: Radau, field_sizes: list[int]) -> RadauStep:

@@ -72,8 +72,9 @@ class System(Struct):
 
     Steps. `integrator` takes one step, to the next tick of `clock` or to `limit_ns` at the latest. `derivatives` works
     out `rates` from `trial` states, and `constraints` puts such states where they belong. `coupled` lists the words of
-    the outputs that the derivatives read. `fit(interpolator, read)` gives a step its polynomials, of an even number of
-    `terms`, from up to `points` knots. A system without states has no clock, and none of these but `integrator`.
+    the outputs that the derivatives read, and `constraints` leaves their sum in `coupled_sum`, so that one test finds
+    them all finite. `fit(interpolator, read)` gives a step its polynomials, of an even number of `terms`, from up to
+    `points` knots. A system without states has no clock, and none of these but `integrator`.
 
     Failures. Where a step ahead fails, shorter ones are tried, of `short_ns` at most. If the system `is_adaptive`,
     those count. If not, they only serve reads: the knots from the number `provisional` on give way to the step that was
@@ -107,6 +108,7 @@ class System(Struct):
     replay_end: int
     version: int
     coupled: Ints
+    coupled_sum: float
     is_adaptive: int
     short_ns: int
     provisional: int

@@ -84,8 +84,9 @@ def finish_step(system: System, knot: Knot, length_ns: int, instant: Instant) ->
                 state += 1
             instant.machine.diverged_word = system.offsets[state]
             raise FloatingPointError
-    require_finite_at(system.coupled, instant)
     invoke(system.constraints, instant)
+    if not abs(system.coupled_sum) < math.inf:
+        require_finite_at(system.coupled, instant)
     if system.needs_end_slope:
         store_slope(system, knot, length_ns, 1.0, system.end_slope_at, instant)
     end = add_knot(system, knot.start_ns + length_ns)
@@ -100,83 +101,90 @@ def finish_step(system: System, knot: Knot, length_ns: int, instant: Instant) ->
 class Stage(Struct):
     """One stage of a Runge-Kutta method, at a `share` of the step.
 
-    Its own slope has a `weight` in the next trial states. The earlier slopes have theirs in a `row` of the sums, which
-    is -1 if all are zero. `ns` and `fraction` are its time within the last step, since most steps are as long as the
-    one before.
+    The next trial states add up so many earlier slopes as it has `terms`, which lie at the words `slopes` among a
+    knot's values, and then its own. `weights` has a weight for each.
+
+    Most steps are as long as the one before. So the stage keeps its time within the last step, in `ns` and `fraction`,
+    and its weights times that step's seconds, in `scaled`.
     """
 
     share: float
-    weight: float
-    row: int
+    terms: int
+    slopes: Ints
+    weights: Floats
+    scaled: Floats
     ns: int
     fraction: float
+
+
+def _fit_stage(stage: Stage, length_ns: int) -> None:
+    stage.ns, stage.fraction = _within(length_ns, stage.share)
+    for term in few(stage.terms + 1):
+        stage.scaled[term] = length_ns / 1e9 * stage.weights[term]
+
+
+def _next_trial(system: System, stage: Stage, start: Floats, latest: Floats) -> None:
+    """Keeps a stage's rates as the `latest` slope, and works out the trial states that follow from the `start`."""
+    states, rates, trial = system.states, system.rates, system.trial
+    terms, slopes, scaled = stage.terms, stage.slopes, stage.scaled
+    weight = spread(scaled[terms])
+    if not terms:  # as in three of RK4's four stages. A test within the loop would cost 3 % of a whole run.
+        for state in in_lanes(states):
+            rate = lanes(rates, state)
+            set_lanes(latest, state, rate)
+            set_lanes(trial, state, lanes(start, state) + weight * rate)
+        return
+    for state in in_lanes(states):
+        rate, earlier, values = lanes(rates, state), spread(0.0), shifted(start, state)
+        for term in few(terms):
+            earlier = earlier + spread(scaled[term]) * lanes(values, slopes[term])
+        set_lanes(latest, state, rate)
+        set_lanes(trial, state, lanes(start, state) + (earlier + weight * rate))
 
 
 class Stages(Struct):
     """The action that takes the trial states over a step of `length_ns` from the newest knot, by a Runge-Kutta method.
 
-    It leaves the slopes in that knot, and adds no knot. The stages' times, and `h` in seconds, are those of a step of
-    `timed_ns`.
+    It leaves the slopes in that knot, and adds no knot. The stages are fitted to a step of `fitted_ns`. `hint_ns` is
+    for the knot that will end the step.
     """
 
     system: System
     stages: Items[Stage]
-    sums: Sums
     length_ns: int
-    timed_ns: int
-    h: float
+    fitted_ns: int
+    hint_ns: int
 
     def run(self, instant: Instant) -> None:
         system, knot = self.system, self.system.newest
-        if self.length_ns != self.timed_ns:
-            self.timed_ns, self.h = self.length_ns, self.length_ns / 1e9
+        if self.length_ns != self.fitted_ns:
+            self.fitted_ns = self.length_ns
             for stage in self.stages:
-                stage.ns, stage.fraction = _within(self.length_ns, stage.share)
+                _fit_stage(stage, self.length_ns)
         begin_step(system, knot, instant.memory)
         latest = shifted(values_of(knot), system.slopes_at)
         for stage in self.stages:
             set_instant(instant, knot.start_ns + stage.ns, stage.fraction)
             invoke(system.derivatives, instant)
-            states, rates, trial, start = system.states, system.rates, system.trial, values_of(knot)
-            weight, row = spread(self.h * stage.weight), stage.row
-            for state in in_lanes(states):
-                rate = lanes(rates, state)
-                change = weight * rate
-                if row >= 0:
-                    change = weighted(self.sums, row, shifted(start, system.slopes_at + state), states, self.h) + change
-                set_lanes(latest, state, rate)
-                set_lanes(trial, state, lanes(start, state) + change)
-            latest = shifted(latest, states)
+            _next_trial(system, stage, values_of(knot), latest)
+            latest = shifted(latest, system.states)
 
 
 class RungeKuttaStep(Struct):
-    """The integrator of an explicit Runge-Kutta method. The action `attempt` runs its `stages`.
+    """The integrator of an explicit Runge-Kutta method.
 
-    With a `tolerance` above zero the method is adaptive, and only then are the later slots filled. `errors` has two
-    rows of weights, whose sums go to `estimates`. `fields` has the first state of each of `field_count` fields, and the
-    end of the last.
+    The action `attempt` runs its `stages`: once, or under a `StepControl`, which may shorten them.
     """
 
     system: System
     stages: Stages
     attempt: Action
-    tolerance: float
-    absolute: float
-    exponent: float
-    errors: Sums
-    estimates: Floats
-    fields: Ints
-    field_count: int
 
     def run(self, instant: Instant) -> None:
-        system, knot = self.system, self.system.newest
-        length_ns, hint_ns = step_end_ns(system) - knot.start_ns, knot.hint_ns
-        if self.tolerance > 0.0 and system.replay_end == 0:
-            length_ns, hint_ns = _adapt(self, length_ns, hint_ns, instant)
-        else:
-            self.stages.length_ns = length_ns
-            invoke(self.attempt, instant)
-        finish_step(system, knot, length_ns, instant).hint_ns = hint_ns
+        system, knot, stages = self.system, self.system.newest, self.stages
+        stages.length_ns, stages.hint_ns = step_end_ns(system) - knot.start_ns, knot.hint_ns
+        invoke(self.attempt, instant)
+        finish_step(system, knot, stages.length_ns, instant).hint_ns = stages.hint_ns
 
 
 def even_length(longest_ns: int, hint_ns: int) -> int:
@@ -195,20 +203,41 @@ def refuse_tolerance(system: System, instant: Instant) -> None:
     raise ArithmeticError("steps of 1 ns miss the tolerance. Look for a singularity or a switch, or loosen it.")
 
 
-def _adapt(method: RungeKuttaStep, longest_ns: int, hint_ns: int, instant: Instant) -> tuple[int, int]:
-    """Attempts shorter steps until one meets the tolerance. Returns its length, and a hint for the next."""
-    while True:
-        length_ns = method.stages.length_ns = even_length(longest_ns, hint_ns)
-        invoke(method.attempt, instant)
-        error = _error(method, method.system.newest, length_ns / 1e9)
-        hint_ns = next_hint(length_ns, hint_ns, error, method.exponent)
-        if error <= 1.0 or (length_ns == 1 and not error < math.inf):  # the end of the step names what is not finite
-            return length_ns, hint_ns
-        if length_ns == 1:
-            refuse_tolerance(method.system, instant)
+class StepControl(Struct):
+    """The action that runs `stages`, by `attempt`, over ever shorter steps until one meets the `tolerance`.
+
+    `errors` has two rows of weights, whose sums go to `estimates`. `fields` has the first state of each of
+    `field_count` fields, and the end of the last.
+    """
+
+    system: System
+    stages: Stages
+    attempt: Action
+    tolerance: float
+    absolute: float
+    exponent: float
+    errors: Sums
+    estimates: Floats
+    fields: Ints
+    field_count: int
+
+    def run(self, instant: Instant) -> None:
+        system, stages, longest_ns = self.system, self.stages, self.stages.length_ns
+        if system.replay_end:  # a step that is taken again keeps its length
+            invoke(self.attempt, instant)
+            return
+        while True:
+            length_ns = stages.length_ns = even_length(longest_ns, stages.hint_ns)
+            invoke(self.attempt, instant)
+            error = _error(self, system.newest, length_ns / 1e9)
+            stages.hint_ns = next_hint(length_ns, stages.hint_ns, error, self.exponent)
+            if error <= 1.0 or (length_ns == 1 and not error < math.inf):  # the step's end names what is not finite
+                return
+            if length_ns == 1:
+                refuse_tolerance(system, instant)
 
 
-def _error(method: RungeKuttaStep, knot: Knot, h: float) -> float:
+def _error(method: StepControl, knot: Knot, h: float) -> float:
     """The worst field's error, as a share of what the tolerance allows it."""
     system, start, estimates = method.system, values_of(knot), method.estimates
     for row in few(2):

@@ -21,10 +21,10 @@ _OWN_WAYS = ("__call__", "__bool__", "__len__")  # an object with one of these i
 
 def source_function(value: Any) -> FunctionType | None:
     """The Python function to compile in place of a value, unless Numba has its own version of it."""
-    from numba.core.dispatcher import Dispatcher
+    if callable(value) and not isinstance(value, FunctionType):
+        from numba.core.dispatcher import Dispatcher
 
-    if isinstance(value, Dispatcher):
-        value = value.py_func
+        value = value.py_func if isinstance(value, Dispatcher) else value
     return value if isinstance(value, FunctionType) and not is_library(value.__globals__) else None
 
 

@@ -10,13 +10,13 @@ import enum
 import hashlib
 import os
 from collections.abc import Iterator
-from types import CodeType, EllipsisType, FunctionType, ModuleType
+from types import EllipsisType, FunctionType, ModuleType
 from typing import Any
 
 import numpy as np
 
 from . import constants, sites
-from .inspection import closure_of, globals_of, is_library, library_name, names_in
+from .inspection import closure_of, digest_of, globals_of, is_library, library_name, names_in, nested_code
 from .layout import Layout
 from .memory import Struct
 
@@ -40,7 +40,7 @@ class Dependencies:
         self._seen: dict[Any, int] = {}
         self._alive: list[Any] = []  # so that no id in `_seen` is used again
         self._holders: list[Any] = []
-        self._hash = hashlib.sha256()
+        self._facts: list[Any] = []
         for root in roots:
             self._visit(root)
         # An attribute may be named in one function and its holder in another, so these wait for all names.
@@ -49,7 +49,7 @@ class Dependencies:
                 self._seen[key] = len(self._seen)
                 self._note(key)
                 self._visit(value)
-        self.fingerprint = self._hash.hexdigest()[:32]
+        self.fingerprint = hashlib.sha256(repr(self._facts).encode()).hexdigest()[:32]
 
     def _attributes(self) -> Iterator[tuple[tuple[Any, ...], Any]]:
         for number, holder in enumerate(self._holders):
@@ -80,25 +80,25 @@ class Dependencies:
                 yield from self._library_constants(value, passed)
 
     def _note(self, *facts: Any) -> None:
-        self._hash.update(repr(facts).encode())
+        self._facts.append(facts)
 
     def _visit(self, value: Any) -> None:
         if type(value) in _COMMONEST:
-            self._note(value)
-        elif isinstance(value, enum.Enum):
-            self._note(value.name)
-            self._visit((type(value), value.value))
-        elif isinstance(value, np.generic) or constants.is_plain_array(value):
-            self._note(type(value).__name__, value.dtype, value.shape, value.flags.c_contiguous)
-            self._hash.update(value.tobytes())
-        elif isinstance(value, (*constants.NUMBERS, range, slice, EllipsisType, np.dtype)):
-            self._note(value)
+            self._facts.append(value)
         elif type(value) is tuple:
             self._note("tuple", len(value))
             for item in value:
                 self._visit(item)
         elif id(value) in self._seen:
             self._note("again", self._seen[id(value)])
+        elif isinstance(value, enum.Enum):
+            self._note(value.name)
+            self._visit((type(value), value.value))
+        elif isinstance(value, np.generic) or constants.is_plain_array(value):
+            self._note(type(value).__name__, value.dtype, value.shape, value.flags.c_contiguous)
+            self._note(hashlib.sha256(value.tobytes()).hexdigest())
+        elif isinstance(value, (*constants.NUMBERS, range, slice, EllipsisType, np.dtype)):
+            self._note(value)
         else:
             self._seen[id(value)] = len(self._seen)
             self._alive.append(value)
@@ -107,18 +107,14 @@ class Dependencies:
     def _visit_new(self, value: Any) -> None:
         if function := constants.source_function(value):
             self._visit_function(function)
-        elif isinstance(value, CodeType):
-            sites.remember(value)
-            self._note(value.co_code, value.co_exceptiontable, value.co_names, value.co_varnames, value.co_flags)
-            self._note(value.co_argcount, value.co_kwonlyargcount)
-            self._visit(value.co_consts)
         elif isinstance(value, type) and issubclass(value, Struct):
             self._visit(value.layout)
         elif isinstance(value, Layout):
             self._holders += [value.owner] if value.owner else []
             for name, slot in value.slots.items():
                 self._note(name, slot.word, slot.holds.name, slot.dtype, slot.shape)
-                self._visit(slot.target() if slot.target else None)
+                if slot.target:
+                    self._visit(slot.target())
         elif isinstance(value, ModuleType):
             self._note(value.__name__ if is_library(vars(value)) else "module")
             self._holders.append(value)
@@ -153,7 +149,11 @@ class Dependencies:
 
     def _visit_function(self, function: FunctionType) -> None:
         self.names.update(names_in(function.__code__))
-        self._note(function.__name__)
-        self._visit(function.__code__)
-        self._visit((function.__defaults__, *(function.__kwdefaults__ or {}).items()))
-        self._visit((*closure_of(function).items(), *globals_of(function).items()))
+        for code in nested_code(function.__code__):
+            sites.remember(code)
+        defaults = {"defaults": function.__defaults__} if function.__defaults__ else {}
+        self._note(function.__name__, digest_of(function.__code__))
+        for values in (defaults, function.__kwdefaults__ or {}, closure_of(function), globals_of(function)):
+            self._note(*values)
+            for value in values.values():
+                self._visit(value)

@@ -8,6 +8,7 @@ from __future__ import annotations
 import ast
 import builtins
 import dis
+import hashlib
 import inspect
 import sys
 import sysconfig
@@ -84,6 +85,23 @@ def nested_code(code: CodeType) -> Iterator[CodeType]:
 def names_in(code: CodeType) -> frozenset[str]:
     """The globals and attributes that some code names."""
     return frozenset(name for part in nested_code(code) for name in part.co_names)
+
+
+@lru_cache(maxsize=4096)
+def digest_of(code: CodeType) -> str:
+    """Tells apart code that does different things. Its file and its lines do not count."""
+    signature = (code.co_varnames, code.co_flags, code.co_argcount, code.co_kwonlyargcount)
+    facts = (code.co_code, code.co_exceptiontable, code.co_names, signature, _spelled(code.co_consts))
+    return hashlib.sha256(repr(facts).encode()).hexdigest()[:32]
+
+
+def _spelled(constant: Any) -> str:
+    """A constant of some code, in the same words in every process."""
+    if isinstance(constant, tuple):
+        return repr(tuple(map(_spelled, constant)))
+    if isinstance(constant, frozenset):
+        return repr(sorted(map(_spelled, constant)))
+    return digest_of(constant) if isinstance(constant, CodeType) else repr(constant)
 
 
 def words_in(constant: Any) -> set[str]:
