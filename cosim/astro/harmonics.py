@@ -34,17 +34,15 @@ def gradient_table(cosine: Array, sine: Array, radius: float) -> Array:
     y[1:, :-2] += 1j * lowered
     z[1:, :-1] -= k * np.sqrt(room * (n + m + 1))
 
-    rows = [np.array([[degrees, orders, radius, 0.0, 0.0, 0.0, 0.0]])]
-    sectoral = 1.0
-    for order in range(orders + 1):
-        if order:
-            sectoral *= np.sqrt((2 * order + 1) / (2 * order if order > 1 else 1))
-        squares = np.arange(order, degrees + 1) ** 2
-        backward = 4.0 * (squares - order**2) / (4.0 * squares - 1.0)
-        # With these factors in the coefficients, the recursion needs one constant for each term and not two.
-        terms = series[:, order:, order] * np.cumprod([sectoral, *backward[1:] ** -0.5])
-        rows.append(np.column_stack([*terms.real, *-terms.imag, backward]))
-    return np.concatenate(rows)
+    order, degree = np.indices((orders + 1, degrees + 1))
+    backward = 4.0 * (degree**2 - order**2) / (4.0 * degree**2 - 1.0)
+    rising = np.arange(1, orders + 1)
+    sectoral = np.cumprod([1.0, *np.sqrt((2 * rising + 1) / np.where(rising > 1, 2 * rising, 1))])
+    # With these factors in the coefficients, the recursion needs one constant for each term and not two.
+    factors = np.where(degree == order, sectoral[:, None], np.where(degree > order, backward, 1.0) ** -0.5)
+    terms = (series.transpose(0, 2, 1) * np.cumprod(factors, axis=1))[:, degree >= order]
+    rows = np.column_stack([*terms.real, *-terms.imag, backward[degree >= order]])
+    return np.concatenate([[[degrees, orders, radius, 0.0, 0.0, 0.0, 0.0]], rows])
 
 
 def gradient(table: Array, start: int, position: Indexable) -> Vector:

@@ -188,13 +188,13 @@ class _Member:
 
     def __init__(self, name: str, slot: Slot, is_address: bool) -> None:
         self.name, self.word, self.holds, self.is_address = name, slot.word, slot.holds, is_address
-        self.is_float = slot.dtype is float
+        self.is_float, self.is_value = slot.dtype is float, slot.holds is Holds.VALUE  # an enum is slow to look up
 
     def __get__(self, struct: Struct | None, owner: type) -> Any:
         if struct is None:
             return self
         arena, word = struct.arena, struct.word + self.word
-        if self.holds is Holds.VALUE:
+        if self.is_value:
             return (arena.fast_floats if self.is_float else arena.fast_ints)[word]
         if self.holds is Holds.POINTER:
             first, end = word + arena.fast_ints[word] // WORD, arena.fast_ints[USED] + LANES
@@ -205,7 +205,7 @@ class _Member:
         arena, word = struct.arena, struct.word + self.word
         if self.is_address:
             arena.set_address(word, value)
-        elif self.holds is Holds.VALUE:
+        elif self.is_value:
             (arena.fast_floats if self.is_float else arena.fast_ints)[word] = value
         else:
             vars(struct)[self.name] = value
