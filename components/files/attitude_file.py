@@ -1,22 +1,21 @@
 """An attitude that another tool worked out, or that was measured."""
 
-import math
 from collections.abc import Mapping
 
 from cosim.astro.bodies import Body, body_named
 from cosim.astro.orbit_frames import inertial_to_ntw, inertial_to_rsw, orbital_angular_velocity
 from cosim.astro.orientation import body_angular_velocity, inertial_to_fixed
-from cosim.astro.quaternions import Quaternion, conjugate, from_axes, from_rotation_vector, multiply, to_body
+from cosim.astro.quaternions import Quaternion, from_axes, from_rotation_vector, multiply, to_body
 from cosim.authoring.component import built_in, traits_of
 from cosim.authoring.errors import BadValue
-from cosim.authoring.fields import Field, Input, Output
+from cosim.authoring.fields import Field, Input, Option, Output, Value
 from cosim.formats.frames import FIXED, INERTIAL, RADIAL
 from cosim.numerics.vectors import Matrix, Vector, add, dot, norm, scale
 
 from .coverage import ActiveSegment
-from .pieces import ATTITUDE, HAS_RATES, LENGTH, TURN, attitude_pieces
-from .polynomials import value_at, vector_at
-from .replay import Replay
+from .pieces import fill_attitude
+from .polynomials import RATE, attitude_at
+from .replay import Replay, unit_like
 
 _FROM_ORBIT = "Read from the orbit, if the file is against an orbital frame."
 
@@ -25,6 +24,10 @@ _FROM_ORBIT = "Read from the orbit, if the file is against an orbital frame."
 class AttitudeFile(Replay, role="attitude"):
     """Attitude against GCRF, from a CCSDS AEM, an STK .a file, a CSV file or an earlier result."""
 
+    quaternion_order: Value = Option(
+        ("scalar_first", "scalar_last"), default=None, doc="Of a CSV file whose header does not name the scalar."
+    )
+    unit: Value = Option(unit_like("deg/s"), default="", doc="Of a CSV file's bare rates, if not rad/s.")
     quaternion = Output(4, default=[0, 0, 0, 1], doc="Scalar last; turns body vectors into GCRF.")
     angular_velocity = Output(3, "rad/s", doc="Against GCRF, in body axes.")
     position = Input(3, "m", default=0, doc=_FROM_ORBIT)
@@ -32,14 +35,17 @@ class AttitudeFile(Replay, role="attitude"):
     mu = Input(unit="m^3/s^2", default=0, doc=_FROM_ORBIT)
 
     def declare(self) -> Mapping[str, Field]:
-        if all(segment.frame.kind <= FIXED for _, segment in self._active_segments()):
+        if all(segment.frame.kind <= FIXED for _, segment in self._found()):
             return {}  # not to read the orbit leaves it free to read the attitude
         own = {name: traits_of(self).fields[name] for name in ("position", "velocity", "mu")}
         return {name: Input(field.shape, field.unit, source=f"orbit.{name}") for name, field in own.items()}
 
     def configure(self) -> None:
-        found = self._active_segments()
-        self._tabulate(found, attitude_pieces, _turning_body(found))
+        found = self._found()
+        self._tabulate(found, fill_attitude, RATE, _turning_body(found))
+
+    def _found(self) -> list[ActiveSegment]:
+        return self._active_segments(unit=self.unit, quaternion_order=self.quaternion_order or "")
 
     def output(self, t: float) -> None:
         quaternion, rate = self._against_frame(t)
@@ -51,21 +57,12 @@ class AttitudeFile(Replay, role="attitude"):
         self.angular_velocity = rate
 
     def _against_frame(self, t: float) -> tuple[Quaternion, Vector]:
-        piece, x = self._piece_at(t)
-        header = self._headers[piece]
-        first = (header[ATTITUDE], header[ATTITUDE + 1], header[ATTITUDE + 2], header[ATTITUDE + 3])
-        turn = (header[TURN], header[TURN + 1], header[TURN + 2])
-        a, a_slope = value_at(self._powers, piece, 0, x)
-        b, b_slope = value_at(self._powers, piece, 1, x)
-        c, c_slope = value_at(self._powers, piece, 2, x)
-        d, d_slope = value_at(self._powers, piece, 3, x)
-        length = math.sqrt(a * a + b * b + c * c + d * d)
-        small = (a / length, b / length, c / length, d / length)
-        quaternion = multiply(multiply(first, from_rotation_vector(scale(x, turn))), small)
-        if header[HAS_RATES]:
-            return quaternion, vector_at(self._powers, piece, 4, x)
-        small_rate = scale(2.0 / length, multiply(conjugate(small), (a_slope, b_slope, c_slope, d_slope)))
-        return quaternion, scale(1.0 / header[LENGTH], add(to_body(small, turn), small_rate))
+        """After the last row, its rate holds."""
+        piece, beyond = self._piece_at(t)
+        quaternion, rate = attitude_at(self._rows, self._windows, piece, t - beyond)
+        if beyond > 0.0:
+            quaternion = multiply(quaternion, from_rotation_vector(scale(beyond, rate)))
+        return quaternion, rate
 
     def _frame(self, t: float) -> tuple[Matrix, Vector]:
         """The axes of the file's frame, and its angular velocity. An orbital one turns as on a Kepler orbit."""

@@ -94,8 +94,11 @@ def _warn_of_overlap(segments: list[Segment], duration: float) -> None:
 
 
 def _trimmed(segment: Segment, start: float, stop: float) -> Segment:
-    first, last = np.searchsorted(segment.times, [start, stop]).tolist()
-    margin = HIGHEST_DEGREE + 1
+    # Enough rows for any polynomial are kept, even for one that takes its rows far apart across a gap.
+    times, margin = segment.times, HIGHEST_DEGREE + 1
+    first, last = np.clip(np.searchsorted(times, [start, stop], "right"), 1, len(times) - 1)
+    reach = times[first - 1] - 2 * (times[first] - times[first - 1]), times[last] + 2 * (times[last] - times[last - 1])
+    first, last = np.searchsorted(times, reach).tolist()
     segment = segment.rows(slice(max(0, first - margin), last + margin))
     if not (steps := np.diff(segment.times)).all():
         raise segment.error(int(steps.argmin()) + 1, "this row is too near the one above to tell apart. Remove it.")

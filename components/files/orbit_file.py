@@ -11,11 +11,12 @@ from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Field, Option, Output, Parameter, Value
 from cosim.formats.frames import FIXED
 from cosim.formats.segments import Segment
+from cosim.numerics.vectors import add, scale, subtract
 
 from ..dynamics.bodies import read_body
-from .pieces import orbit_pieces
-from .polynomials import vector_at
-from .replay import Replay
+from .pieces import fill_orbit
+from .polynomials import TIME, VELOCITY, state_at
+from .replay import Replay, unit_like
 
 
 def _mu(body: Body) -> Parameter:
@@ -24,9 +25,11 @@ def _mu(body: Body) -> Parameter:
 
 @built_in
 class OrbitFile(Replay, role="orbit"):
-    """Position and velocity in GCRF, from a CCSDS OEM, an STK .e file, a CSV file or an earlier result."""
+    """Position and velocity in GCRF, from an OEM, STK, SP3, Horizons or CSV file, a JPL kernel or a result."""
 
     body: Value = Option(read_body, default="earth", doc="The central body, which must be the file's.")
+    satellite: Value = Option(str, default="", doc="Of an SP3 file, like G05, or of a JPL kernel, like moon.")
+    unit: Value = Option(unit_like("km"), default="", doc="Of a CSV file's bare lengths, if not m, and per second.")
     mu: Value = _mu(EARTH)
     position = Output(3, "m")
     velocity = Output(3, "m/s")
@@ -35,14 +38,21 @@ class OrbitFile(Replay, role="orbit"):
         return {"mu": _mu(self.body)}
 
     def configure(self) -> None:
-        body, found = self.body, self._active_segments()
+        body = self.body
+        found = self._active_segments(body.name, satellite=self.satellite, unit=self.unit)
         for _, segment in found:
             _check_centre(segment, body)
-        self._tabulate(found, orbit_pieces, body)
+        self._tabulate(found, fill_orbit, VELOCITY, body)
 
     def output(self, t: float) -> None:
-        piece, x = self._piece_at(t)
-        position, velocity = vector_at(self._powers, piece, 0, x), vector_at(self._powers, piece, 3, x)
+        piece, beyond = self._piece_at(t)
+        position, velocity = state_at(self._rows, self._windows, piece, t - beyond)
+        if beyond > 0.0:  # the acceleration holds, which cannot run away as the polynomial would
+            start = self._rows[piece, TIME]
+            _, earlier = state_at(self._rows, self._windows, piece, start)
+            gain = scale(beyond / (self._rows[piece + 1, TIME] - start), subtract(velocity, earlier))
+            position = add(position, scale(beyond, add(velocity, scale(0.5, gain))))
+            velocity = add(velocity, gain)
         if self._frame_kind() == FIXED:
             t = self._within_orientation(t)
             position, velocity = fixed_to_inertial_state(self._orientation, t, position, velocity)
@@ -60,8 +70,8 @@ def _check_centre(segment: Segment, body: Body) -> None:
     if segment.frame.body not in ("", name):
         cause = f"a frame that turns with {segment.frame.body} is not supported about {name}. Use ICRF."
         raise BadValue("path", str(segment.error(0, cause)))
-    radii = np.linalg.norm(segment.values, axis=1)
+    radii = np.sqrt(np.einsum("ij,ij->i", segment.values, segment.values))
     if radii.min() < 0.5 * body.radius:
         cause = f"this position is {radii.min():g} m from the centre, deep inside the body."
-        remedy = "Check its unit; in CSV a bare number is metres, and `x [km]` says otherwise."
+        remedy = "Check its unit; in CSV a bare number is metres, unless `unit: km` or `x [km]` says otherwise."
         raise BadValue("path", str(segment.error(int(radii.argmin()), f"{cause} {remedy}")))

@@ -1,89 +1,102 @@
-"""A polynomial for each interval between rows, by Lagrange's or Hermite's interpolation."""
+"""Lagrange's and Hermite's interpolation between a file's rows. All of it compiles.
+
+The polynomials are worked out from the rows at each read. Their coefficients would take several times the memory.
+"""
 
 from __future__ import annotations
 
-from collections import deque
-from collections.abc import Iterator
-from typing import Any
+import math
 
-import numpy as np
-
+from cosim.astro.quaternions import Quaternion, conjugate, from_rotation_vector, multiply, to_body
 from cosim.astro.tables import Array
-from cosim.numerics.vectors import Vector
+from cosim.numerics.vectors import Vector, add, scale, subtract
 
-# A window that is off centre must be this much smoother to be taken, as its own error is larger.
-_CENTRE_BIAS = 100.0
+from .windows import COUNT, HAS_OWN_RATES, IS_HERMITE, OFFSETS
 
-
-def centred_windows(count: int, rows: int) -> Any:
-    """For each interval of `count` rows, the first row of the window around it."""
-    return np.clip(np.arange(count - 1) - (rows - 1) // 2, 0, count - rows)
-
-
-def smoothest_windows(times: Array, values: Array, slopes: Array | None, rows: int) -> Any:
-    """Like `centred_windows`, but they step aside from a manoeuvre that nothing marks (Harten's ENO stencils)."""
-    # A window has two differences of the order below its highest, which alone misses a kink at its very middle.
-    repeats = 1 if slopes is None else 2
-    (differences,) = deque(_divided_differences(times, values, slopes, repeats * rows - 1), maxlen=1)
-    sizes = np.linalg.norm(differences, axis=1)
-    roughness = (sizes[:-1] + sizes[1:])[::repeats]
-    centred = centred_windows(len(times), rows)[:, None]
-    firsts = np.clip(np.arange(len(times) - 1)[:, None] - np.arange(rows - 1), 0, len(times) - rows)
-    firsts = np.hstack([centred, firsts])
-    costs = roughness[firsts] * np.where(firsts == centred, 1.0, _CENTRE_BIAS)
-    return np.take_along_axis(firsts, costs.argmin(axis=1)[:, None], axis=1)[:, 0]
+# The columns of a row: its time and the number of the window up to the next row, and then an orbit's or an attitude's.
+TIME, WINDOW = 0, 1
+POSITION, VELOCITY = 2, 5
+ATTITUDE, TURN, RATE = 2, 6, 9
 
 
-def window_rows(intervals: Any, firsts: Any, rows: int) -> Any:
-    """The rows of each window, nearest first, which keeps the rounding of Newton's form small."""
-    window = firsts[:, None] + np.arange(rows)
-    order = np.argsort(np.abs(window - intervals[:, None] - 0.25), axis=1)
-    return np.take_along_axis(window, order, axis=1)
+def vector_in(rows: Array, row: int, column: int) -> Vector:
+    return (rows[row, column], rows[row, column + 1], rows[row, column + 2])
 
 
-def fitted(nodes: Array, values: Array, slopes: Array | None) -> Array:
-    """Coefficients by window, column and power, lowest first. Values and slopes are by window, node and column."""
-    terms = nodes.shape[1] * (1 if slopes is None else 2)
-    newton = [level[:, 0] for level in _divided_differences(nodes, values, slopes, terms)]
-    roots = nodes if slopes is None else np.repeat(nodes, 2, axis=1)
-    powers = np.zeros((len(nodes), values.shape[2], terms))
-    for term in reversed(range(terms)):
-        powers = np.roll(powers, 1, axis=2) - roots[:, term, None, None] * powers
-        powers[:, :, 0] += newton[term]
-    return powers
+def attitude_in(rows: Array, row: int) -> Quaternion:
+    return (rows[row, ATTITUDE], rows[row, ATTITUDE + 1], rows[row, ATTITUDE + 2], rows[row, ATTITUDE + 3])
 
 
-def derivatives(powers: Array) -> Array:
-    return np.roll(powers * np.arange(powers.shape[2]), -1, axis=2)
+def _weights(rows: Array, windows: Array, piece: int, row: int, t: float) -> tuple[float, float, float, float, float]:
+    """What one row of a window adds to the polynomial at `t`.
+
+    Lagrange's basis polynomial is l = Π (t − tk) / (tj − tk), over the other rows k. Hermite's are (1 − 2 s d) l² for
+    the value and d l² for the rate, with d = t − tj and s = l'(tj). Returns l, the weights of the row's value and rate
+    in the polynomial, and their weights in its slope.
+    """
+    window = int(rows[piece, WINDOW])
+    per_length = 1.0 / (rows[piece + 1, TIME] - rows[piece, TIME])
+    above, above_slope, below, below_slope = 1.0, 0.0, 1.0, 0.0
+    for node in range(int(windows[window, COUNT])):
+        other = piece + int(windows[window, OFFSETS + node])
+        if other != row:
+            here, there = (t - rows[other, TIME]) * per_length, (rows[row, TIME] - rows[other, TIME]) * per_length
+            above_slope, above = above_slope * here + above * per_length, above * here
+            below_slope, below = below_slope * there + below * per_length, below * there
+    basis, slope = above / below, above_slope / below
+    if not windows[window, IS_HERMITE]:
+        return basis, basis, 0.0, slope, 0.0
+    own_slope, since = below_slope / below, t - rows[row, TIME]
+    square, square_slope, line = basis * basis, 2.0 * basis * slope, 1.0 - 2.0 * own_slope * since
+    slope_of_value = line * square_slope - 2.0 * own_slope * square
+    return basis, line * square, since * square, slope_of_value, square + since * square_slope
 
 
-def _divided_differences(nodes: Array, values: Array, slopes: Array | None, terms: int) -> Iterator[Array]:
-    """Each order in turn, along the last axis of the nodes. With slopes, each node counts twice."""
-    if slopes is not None:
-        nodes, values = np.repeat(nodes, 2, axis=-1), np.repeat(values, 2, axis=-2)
-    yield values
-    for order in range(1, terms):
-        widths = (nodes[..., order:] - nodes[..., :-order])[..., None]
-        values = np.diff(values, axis=-2) / np.where(widths == 0, 1.0, widths)
-        if slopes is not None and order == 1:
-            values[..., ::2, :] = slopes
-        yield values
+def state_at(rows: Array, windows: Array, piece: int, t: float) -> tuple[Vector, Vector]:
+    """The position and the velocity, by the polynomial from the row `piece` to the next."""
+    window, start = int(rows[piece, WINDOW]), vector_in(rows, piece, POSITION)
+    has_rates = windows[window, IS_HERMITE] + windows[window, HAS_OWN_RATES] > 0.0
+    change, velocity = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    for node in range(int(windows[window, COUNT])):
+        row = piece + int(windows[window, OFFSETS + node])
+        basis, of_value, of_rate, slope_of_value, slope_of_rate = _weights(rows, windows, piece, row, t)
+        if windows[window, HAS_OWN_RATES]:
+            slope_of_value, slope_of_rate = 0.0, basis
+        # Differences from the piece's own row keep the rounding small.
+        value = subtract(vector_in(rows, row, POSITION), start)
+        rate = vector_in(rows, row, VELOCITY) if has_rates else (0.0, 0.0, 0.0)
+        change = add(change, add(scale(of_value, value), scale(of_rate, rate)))
+        velocity = add(velocity, add(scale(slope_of_value, value), scale(slope_of_rate, rate)))
+    return add(start, change), velocity
 
 
-def value_at(powers: Array, piece: int, column: int, x: float) -> tuple[float, float]:
-    """A polynomial's value and its slope. This compiles."""
-    value, slope = 0.0, 0.0
-    for power in range(powers.shape[2] - 1, -1, -1):
-        slope = slope * x + value
-        value = value * x + powers[piece, column, power]
-    return value, slope
+def attitude_at(rows: Array, windows: Array, piece: int, t: float) -> tuple[Quaternion, Vector]:
+    """An attitude is that of the piece's first row, then a steady turn, then a small one that a polynomial gives.
+
+    So a spin is exact however far apart the rows are, and two rows give the shortest steady turn between them.
+    """
+    window, start = int(rows[piece, WINDOW]), attitude_in(rows, piece)
+    steady = scale(1.0 / (rows[piece + 1, TIME] - rows[piece, TIME]), vector_in(rows, piece, TURN))
+    has_rates = windows[window, IS_HERMITE] + windows[window, HAS_OWN_RATES] > 0.0
+    small, slope, own_rate = (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    for node in range(int(windows[window, COUNT])):
+        row = piece + int(windows[window, OFFSETS + node])
+        basis, of_value, of_rate, slope_of_value, slope_of_rate = _weights(rows, windows, piece, row, t)
+        turned = multiply(start, from_rotation_vector(scale(rows[row, TIME] - rows[piece, TIME], steady)))
+        value = multiply(conjugate(turned), attitude_in(rows, row))
+        body_rate = vector_in(rows, row, RATE) if has_rates else (0.0, 0.0, 0.0)
+        x, y, z = scale(0.5, subtract(body_rate, to_body(value, steady)))
+        rate = multiply(value, (x, y, z, 0.0))
+        small = _plus(_plus(small, of_value, value), of_rate, rate)
+        slope = _plus(_plus(slope, slope_of_value, value), slope_of_rate, rate)
+        own_rate = add(own_rate, scale(basis, body_rate))
+    length = math.sqrt(small[0] ** 2 + small[1] ** 2 + small[2] ** 2 + small[3] ** 2)
+    small = _plus((0.0, 0.0, 0.0, 0.0), 1.0 / length, small)
+    quaternion = multiply(multiply(start, from_rotation_vector(scale(t - rows[piece, TIME], steady))), small)
+    if windows[window, HAS_OWN_RATES]:
+        return quaternion, own_rate
+    return quaternion, add(to_body(small, steady), scale(2.0 / length, multiply(conjugate(small), slope)))
 
 
-def vector_at(powers: Array, piece: int, column: int, x: float) -> Vector:
-    """Three neighbouring polynomials. This compiles."""
-    a, b, c = 0.0, 0.0, 0.0
-    for power in range(powers.shape[2] - 1, -1, -1):
-        a = a * x + powers[piece, column, power]
-        b = b * x + powers[piece, column + 1, power]
-        c = c * x + powers[piece, column + 2, power]
-    return (a, b, c)
+def _plus(p: Quaternion, weight: float, q: Quaternion) -> Quaternion:
+    return (p[0] + weight * q[0], p[1] + weight * q[1], p[2] + weight * q[2], p[3] + weight * q[3])

@@ -9,23 +9,28 @@ import numpy as np
 
 from cosim.astro.time import Epoch
 from cosim.authoring.errors import BadValue, under_key
-from cosim.formats.layout import Column
+from cosim.formats.headings import Column
 from cosim.formats.source import Source, file_version
 from cosim.formats.tables import CsvFile
+from cosim.formats.time_keys import TimeKeys
 from cosim.units import parse_unit, to_si
 
 _UNSORTED = "this time is not after that of the row before. Sort the rows, and give each time once."
 
 
 class Series(NamedTuple):
-    """`unit` is what the values were given in."""
+    """`unit` is what the values were given in. A file's rows come with its `source`, and their `lines` in it."""
 
     times: Any
     values: Any
     unit: str
+    source: Source | None = None
+    lines: Any = None
 
 
-def read_series(rows: Any, path: Path | None, columns: Sequence[str], unit: str, epoch: Epoch) -> Series:
+def read_series(
+    rows: Any, path: Path | None, columns: Sequence[str], unit: str, epoch: Epoch, time: TimeKeys | None = None
+) -> Series:
     if (rows is None) == (path is None):
         raise ValueError("it takes either `rows` or a `path`. Give one of them.")
     if path is None and columns:
@@ -33,13 +38,16 @@ def read_series(rows: Any, path: Path | None, columns: Sequence[str], unit: str,
     if path is None:
         return _from_rows(rows.tolist() if isinstance(rows, np.ndarray) else rows, unit)
     with under_key("path"):
-        return _from_file(path, tuple(columns), unit, epoch, file_version(path))
+        series = _from_file(path, tuple(columns), unit, epoch, time, file_version(path))
+    assert series.source
+    series.source.publish()
+    return series
 
 
-def _series(table: Any, unit: str) -> tuple[Series, int]:
+def _series(times: Any, values: Any, unit: str) -> tuple[Series, int]:
     """The series with its times on whole nanoseconds, and its first row that is out of order, or zero."""
-    times = np.round(table[:, 0] * 1e9) / 1e9
-    return Series(times, table[:, 1:], unit), int(np.argmax(np.diff(times, prepend=-np.inf) <= 0))
+    np.round(times, 9, out=times)
+    return Series(times, values, unit), int(np.argmax(np.append(False, times[1:] <= times[:-1])))
 
 
 def _from_rows(rows: Any, unit: str) -> Series:
@@ -51,7 +59,7 @@ def _from_rows(rows: Any, unit: str) -> Series:
             if not isinstance(row, list | tuple) or len(row) < 2 or len(row) != len(rows[0]):
                 raise ValueError("each row needs a time and then as many values as the first, like [10 s, 2.5].")
             table.append([to_si(row[0], "s"), *(_value(cell, unit) for cell in row[1:])])
-    series, unsorted = _series(np.array(table), unit)
+    series, unsorted = _series(np.array(table)[:, 0], np.array(table)[:, 1:], unit)
     if unsorted:
         raise BadValue(("rows", unsorted), _UNSORTED)
     return series
@@ -77,20 +85,22 @@ def _unit_in_header(file: CsvFile, columns: Sequence[Column]) -> str:
 
 
 @lru_cache(maxsize=4)
-def _from_file(path: Path, names: tuple[str, ...], unit: str, epoch: Epoch, version: object) -> Series:
+def _from_file(
+    path: Path, names: tuple[str, ...], unit: str, epoch: Epoch, time: TimeKeys | None, version: object
+) -> Series:
     """`version` is only there to key the cache."""
     source = Source(path)
-    file = CsvFile(source, source.text())
+    file = CsvFile(source, time=time)
     columns = [column for name in names for column in file.named(name)] or file.columns
     if not columns:
         raise source.error(file.layout.first_line, "there is no value beside the time. Add a column of numbers.")
-    if not names and (text := next((column for column in columns if column.sample.isalpha()), None)):
+    if not names and (text := next((column for column in columns if column.is_text), None)):
         cause = f"column {text.index + 1} holds {text.sample[:40]!r}, which is not a number."
         raise source.error(file.layout.first_line, f"{cause} Correct it, or name the others with `columns`.")
     unit = unit or _unit_in_header(file, columns)
     table = file.read(columns, [unit] * len(columns))
-    times = table.times + (table.origin - epoch if table.origin else 0.0)
-    series, unsorted = _series(np.column_stack([times, table.values]), unit)
+    table.times[:] += table.origin - epoch if table.origin else 0.0
+    series, unsorted = _series(table.times, table.values, unit)
     if unsorted:
-        raise source.error(table.lines[unsorted], _UNSORTED)
-    return series
+        raise source.error(int(table.lines[unsorted]), _UNSORTED)
+    return series._replace(source=source, lines=table.lines)

@@ -1,5 +1,6 @@
 """Values over time, from a scenario or a CSV file."""
 
+import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -10,9 +11,13 @@ from cosim.authoring.component import Continuous, built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Alarm, Data, Field, File, Option, Output, State, Value
 from cosim.formats.dates import uncovered_run
+from cosim.formats.gaps import gaps_in, warn_of_gaps
+from cosim.formats.time_keys import TIME_DOC, read_time_keys
 from cosim.units import parse_unit
 
 from .series import Series, read_series
+
+_FEWEST_IN_LOG = 20  # A file with fewer rows that hold is a schedule, whose steps may last as they like.
 
 
 def _unit(text: Any) -> str:
@@ -23,6 +28,16 @@ def _names(given: Any) -> list[str]:
     return [str(name) for name in (given if isinstance(given, list | tuple) else [given])]
 
 
+def _spline(times: Any, values: Any, gaps: list[int]) -> Any:
+    """A spline would swing across a gap, so each gap is a spline of its own, which is a straight line."""
+    from scipy.interpolate import CubicSpline
+
+    ends = sorted({0, *gaps, *(gap + 1 for gap in gaps), len(times) - 1})
+    parts = (slice(first, last + 1) for first, last in itertools.pairwise(ends))
+    splines = [CubicSpline(times[part], values[part], bc_type="natural") for part in parts]
+    return np.concatenate([spline.c.transpose(1, 2, 0) for spline in splines])
+
+
 @built_in
 class Table(Continuous):
     """Gives `value` from rows of a time and values."""
@@ -30,6 +45,7 @@ class Table(Continuous):
     rows: Value = Option(lambda rows: rows, default=None, doc="Each is a time, and then the values.")
     path: Value = File(default=None, doc="A CSV file of such rows, in their place.")
     columns: Value = Option(_names, default=(), doc="The names of those to take from the file; by default all.")
+    time: Value = Option(read_time_keys, default=None, needs="path", doc=TIME_DOC)
     outside: Value = Option(
         ("refuse", "hold"),
         default=None,
@@ -44,28 +60,28 @@ class Table(Continuous):
     value: Any
 
     def declare(self) -> Mapping[str, Field]:
-        _, values, unit = self._series()
+        _, values, unit, *_ = self._series()
         return {"value": Output(values.shape[1], parse_unit(unit).si)}
 
     def configure(self) -> None:
-        times, values, _ = self._series()
+        times, values, _, source, lines = self._series()
         self._check_span(float(times[0]), float(times[-1]))
-        slopes = np.diff(values, axis=0) / np.diff(times)[:, None]
+        if source and (self.between != "hold" or len(times) >= _FEWEST_IN_LOG):
+            bridge = "The row holds within it." if self.between == "hold" else "A straight line crosses it."
+            warn_of_gaps(source, times, lines, (0.0, self.context.duration), bridge)
         if self.between == "hold" or len(times) == 1:
             pieces = values[:-1, :, None]
         elif self.between == "linear":
-            pieces = np.stack([slopes, values[:-1]], axis=2)
+            pieces = np.stack([np.diff(values, axis=0) / np.diff(times)[:, None], values[:-1]], axis=2)
         else:
-            from scipy.interpolate import CubicSpline
-
-            pieces = CubicSpline(times, values, bc_type="natural").c.transpose(1, 2, 0)
+            pieces = _spline(times, values, gaps_in(times).tolist() if source else [])
         # Each row has a polynomial in the time since, highest power first. The last row's is a constant.
         last = np.zeros((1, *pieces.shape[1:]))
         last[0, :, -1] = values[-1]
         self._times, self._pieces = times, np.concatenate([pieces, last])
 
     def _series(self) -> Series:
-        return read_series(self.rows, self.path, self.columns, self.unit, self.context.epoch)
+        return read_series(self.rows, self.path, self.columns, self.unit, self.context.epoch, self.time)
 
     def _check_span(self, start: float, stop: float) -> None:
         if self.outside == "hold" or (self.outside is None and not self.path):

@@ -190,6 +190,28 @@ def parse_tles(text: str) -> list[Tle]:
     return sets
 
 
+def require_sgp4(ephemeris_type: str) -> None:
+    """Refuses the ephemeris type of another theory. Published sets have 0, and older ones 2 or 3 for SGP4 and SDP4."""
+    if (kind := ephemeris_type.strip()) not in ("", "0", "2", "3"):
+        theory = {"1": "SGP", "4": "SGP4-XP", "5": "SDP8", "6": "special perturbations"}.get(kind, "another theory")
+        cause = f"The ephemeris type is {kind[:20]}, so the elements are for {theory}, and SGP4 would misread them."
+        raise ValueError(f"{cause} Use a set of type 0.")
+
+
+def _checksum(line: str) -> int:
+    return sum(int(character) if character.isdigit() else character == "-" for character in line[:68]) % 10
+
+
+def _with_short_exponent(line: str) -> str:
+    """Catalogues have written 0.45e-10 as 45000-10, which SGP4's own reader misreads. It becomes 04500-9."""
+    for first in (44, 53):
+        if match := re.fullmatch(r"([ +-]?)(\d{4,5})-([1-9]\d)", line[first : first + 8]):
+            digits = round(float(f"0.{match[2]}e{14 - int(match[3])}"))
+            line = f"{line[:first]}{match[1] or ' '}{digits:05d}-9{line[first + 8 :]}"
+            line = f"{line[:68]}{_checksum(line)}"
+    return line
+
+
 def _checked(line: str, number: int) -> str:
     line = line.strip().replace("\xa0", " ")
     remedy = "Copy the line again from its source, with every space."
@@ -197,9 +219,12 @@ def _checked(line: str, number: int) -> str:
         raise ValueError(f"Line {number} of the TLE starts with {line[:2]!r}, not '{number} '. Give both, in order.")
     if len(line) != 69 or not line.isascii():
         raise ValueError(f"Line {number} of the TLE has {len(line)} characters, and needs 69, all ASCII. {remedy}")
-    checksum = sum(int(character) if character.isdigit() else character == "-" for character in line[:68]) % 10
+    checksum = _checksum(line)
     if line[68] != str(checksum):
         raise ValueError(f"Line {number} of the TLE ends with checksum {line[68]}, but adds up to {checksum}. {remedy}")
+    if number == 1:
+        require_sgp4(line[62])
+        line = _with_short_exponent(line)
     for name, first, last, form in _FIELDS[number]:
         if not re.fullmatch(form, field := line[first - 1 : last]):
             cause = f"Line {number} of the TLE has {field!r} for the {name}, in columns {first} to {last}."

@@ -20,6 +20,7 @@ INERTIAL, FIXED, RADIAL, ALONG_VELOCITY = range(4)
 
 _KINDS = {
     "gcrf": INERTIAL, "eme2000": INERTIAL, "ecliptic": INERTIAL, "mod": INERTIAL, "tod": INERTIAL, "teme": INERTIAL,
+    "icrf ecliptic": INERTIAL,
     "itrf": FIXED, "gtod": FIXED, "fixed": FIXED,
     "rsw": RADIAL, "lvlh": RADIAL, "ntw": ALONG_VELOCITY, "tnw": ALONG_VELOCITY, "vnc": ALONG_VELOCITY,
 }  # fmt: skip
@@ -27,6 +28,7 @@ _SPELLINGS = {
     "gcrf": r"[GI]CR[FS]\d?",
     "eme2000": r"EME2000|J2000|EMEJ2000",
     "ecliptic": r"ECLIPJ2000|J2000ECLIPTIC",
+    "icrf ecliptic": r"ICRFECLIPTIC",
     "mod": r"MOD(EARTH)?|MEANOFDATE",
     "tod": r"TOD(EARTH)?|TRUEOFDATE",
     "teme": r"TEME(OFDATE)?",
@@ -72,6 +74,8 @@ class Frame:
         if self.name == "gtod":
             polar_x, polar_y = iers.measured(epoch.modified_julian_date("tai") + t / DAY).T[:2]
             return erfa.pom00(polar_x, polar_y, 0.0)
+        if self.name == "icrf ecliptic":  # JPL's, which has no frame bias
+            return erfa.rx(_OBLIQUITY_J2000, np.eye(3)).T
         bias = erfa.bp00(*_J2000)[0]
         if self.name in ("eme2000", "ecliptic"):
             return erfa.rx(_OBLIQUITY_J2000 * (self.name == "ecliptic"), bias).T

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import math
+from collections.abc import Iterator
 
 from cosim.astro.time import Epoch
 
@@ -18,8 +19,9 @@ def read_oem(message: Message) -> list[Segment]:
     segments = []
     for block in blocks_of_one_object(message):
         frame, centre = block_frame(block), centre_named(block.entry("CENTER_NAME").text)
-        origin, times, table = block.table(STATE_KEYS, spare=3)
-        states = 1e3 * table[:, :3], 1e3 * table[:, 3:]
+        origin, times, table = block.table(STATE_KEYS)
+        table *= 1e3
+        states = table[:, :3], table[:, 3:]
         interpolation, useable = stated_interpolation(block, has_rates=True), useable_span(block, origin)
         whole = Segment(block.source, block.row_lines, origin, times, *states, frame, centre, interpolation, useable)
         segments += split_at_manoeuvres(whole)
@@ -32,13 +34,16 @@ def block_frame(block: Block) -> Frame:
     return block.parsed("REF_FRAME", lambda text: frame_named(text, frozen))
 
 
-def blocks_of_one_object(message: Message) -> list[Block]:
-    names = [block.entry("OBJECT_ID" if "OBJECT_ID" in block else "OBJECT_NAME", "") for block in message.blocks]
-    for name in names:
-        if squeezed(name.text) != squeezed(names[0].text):
-            cause = f"this segment is of {name.text[:40]}, and the first is of {names[0].text[:40]}."
+def blocks_of_one_object(message: Message) -> Iterator[Block]:
+    first = None
+    for block in message.blocks:
+        name = block.entry("OBJECT_ID" if "OBJECT_ID" in block else "OBJECT_NAME", "")
+        first = first or name
+        if squeezed(name.text) != squeezed(first.text):
+            cause = f"this segment is of {name.text[:40]}, and the first is of {first.text[:40]}."
             raise message.source.error(name.line, f"{cause} Give each spacecraft a file of its own.")
-    return message.blocks
+        message.source.notes.setdefault("time", f"dates in {block.scale.upper()}")
+        yield block
 
 
 def stated_interpolation(block: Block, has_rates: bool) -> Interpolation | None:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import math
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -34,7 +34,7 @@ class Segment:
     """
 
     source: Source
-    lines: Sequence[int]
+    lines: Any  # an array, with each row's line in the file
     origin: Epoch | None
     times: Array
     values: Array
@@ -51,7 +51,7 @@ class Segment:
     def rows(self, chosen: slice | np.ndarray) -> Segment:
         rates = None if self.rates is None else self.rates[chosen]
         lines = np.asarray(self.lines)[chosen]
-        return replace(self, lines=lines, times=self.times[chosen], values=self.values[chosen], rates=rates)  # type: ignore[arg-type]
+        return replace(self, lines=lines, times=self.times[chosen], values=self.values[chosen], rates=rates)
 
     def error(self, row: int, message: str) -> ValueError:
         return self.source.error(int(self.lines[row]), message)
@@ -65,6 +65,8 @@ def split_at_manoeuvres(segment: Segment, boundaries: Sequence[int] = ()) -> lis
     steps = np.round(np.diff(segment.times) * 1e9)
     if (steps < 0).any():
         raise segment.error(int(np.argmax(steps < 0)) + 1, "this time is before that of the row above. Sort the rows.")
+    if steps.all() and not boundaries:
+        return [segment]
     table = segment.values if segment.rates is None else np.hstack([segment.values, segment.rates])
     is_kept = np.append(True, (steps > 0) | (table[1:] != table[:-1]).any(axis=1))
     shared = (np.cumsum(is_kept) - 1)[list(boundaries)].tolist()
@@ -80,9 +82,10 @@ def split_at_manoeuvres(segment: Segment, boundaries: Sequence[int] = ()) -> lis
 
 
 def unit_quaternions(source: Source, lines: Sequence[int], quaternions: Array) -> Array:
-    """Rounded digits are forgiven; a length far from one is a mistake."""
-    lengths = np.linalg.norm(quaternions, axis=1)
+    """Rounded digits are forgiven; a length far from one is a mistake. They are scaled in place."""
+    lengths = np.sqrt(np.einsum("ij,ij->i", quaternions, quaternions))
     row = int(np.abs(lengths - 1).argmax())
     if abs(lengths[row] - 1) > 0.02:
         raise source.error(lines[row], f"the quaternion's length is {lengths[row]:.4g}, not 1. Check the columns.")
-    return quaternions / lengths[:, None]
+    quaternions /= lengths[:, None]
+    return quaternions

@@ -1,20 +1,20 @@
-"""A file that is being read: its numbers, its keywords, and errors that name its lines."""
+"""A file that is being read: its lines and numbers, errors that name its lines, and how it was understood."""
 
 from __future__ import annotations
 
 import math
 import re
-from collections.abc import Callable, Iterator, Mapping, Sequence
-from contextlib import contextmanager
-from dataclasses import dataclass, field
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import closing, contextmanager
+from contextvars import ContextVar
+from functools import cached_property
 from pathlib import Path
-from typing import NamedTuple, TypeVar
 
-from cosim.authoring.errors import Place, suggestion
+from cosim.authoring.errors import Place
 
-from .text import numbered_lines, read_text
-
-T = TypeVar("T")
+from .numerals import NUMBER, may_be_grouped, plain_number
+from .text import text_chunks
 
 MOST_BYTES = 256 * 2**20
 MOST_ROWS = 5_000_000
@@ -22,8 +22,9 @@ MOST_SEGMENTS = 100_000
 LONGEST_LINE = 2**20
 LARGEST_NUMBER = 1e100  # so that products of two or three stay finite
 
-NUMBER = re.compile(r"[-+]?(?:[0-9]+(?:[.,][0-9]*)?|[.,][0-9]+)(?:[eEdD][-+]?[0-9]+)?")
-_GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2},[0-9]{3}")
+_MOST_WARNINGS = 10
+_LAST_DECIMALS = re.compile(r"[0-9]([.][0-9]*(?:[eEdD][-+]?[0-9]*)?|)$")
+_published: ContextVar[list[Source] | None] = ContextVar("published", default=None)
 
 
 class FormatError(ValueError):
@@ -31,11 +32,18 @@ class FormatError(ValueError):
 
 
 class Source:
-    """A file's name, and the decimal marks that were seen in it."""
+    """A file's text, and what its readers have found: `notes` say how it was understood, for `cosim check`.
+
+    Readers keep what they read in caches, so their warnings wait here until `publish` is called.
+    """
 
     def __init__(self, path: Path) -> None:
         self.path = path
+        self.notes: dict[str, str] = {}
+        self.warnings: list[str] = []
         self.comma_is_decimal = False
+        self.thousands = ""
+        self.unended_line = 0  # the last line, once it has been reached, if it has no line end
         self._point_line = 0
         self._comma: tuple[int, str] | None = None
 
@@ -43,7 +51,20 @@ class Source:
         return Place(self.path.name, line)
 
     def error(self, line: int, message: str) -> FormatError:
-        return FormatError(f"{self.place(line)}: {message}")
+        hint = " The file ends in this line: is it cut short?" if 0 < line == self.unended_line else ""
+        return FormatError(f"{self.place(line)}: {message}{hint}")
+
+    def warn(self, line: int, message: str) -> None:
+        warning = f"{self.place(line)}: {message}"
+        if warning not in self.warnings and len(self.warnings) < _MOST_WARNINGS:
+            self.warnings.append(warning)
+
+    def publish(self) -> None:
+        """Gives the warnings, and hands the notes to `published_sources`. To be called at each use of the file."""
+        for warning in self.warnings:
+            warnings.warn(warning, stacklevel=1)
+        if (sources := _published.get()) is not None:
+            sources.append(self)
 
     @contextmanager
     def at(self, line: int = 0) -> Iterator[None]:
@@ -55,44 +76,79 @@ class Source:
         except ValueError as error:
             raise self.error(line, str(error)) from None
 
-    def text(self) -> str:
-        with self.at():
-            text = read_text(self.path, MOST_BYTES)
-        if not text or text.isspace():
+    @cached_property
+    def head(self) -> str:
+        """The start of the text, which tells the file's kind."""
+        with closing(self.chunks()) as chunks:  # type: ignore[type-var]
+            head = next((chunk for chunk in chunks if not chunk.isspace()), "")
+        if not head:
             raise self.error(0, "it is empty. Save it, or copy it, again.")
-        return text
+        return head
 
-    def lines(self, text: str) -> Iterator[tuple[int, str]]:
-        for count, (number, line) in enumerate(numbered_lines(text)):
-            if len(line) > LONGEST_LINE:
+    def chunks(self) -> Iterator[str]:
+        with self.at():
+            yield from text_chunks(self.path, MOST_BYTES)
+
+    def text(self) -> str:
+        """The start of the text."""
+        return self.head
+
+    def lines(self) -> Iterator[tuple[int, str]]:
+        """The lines that are not blank, each with its number. Only a chunk of the file is in memory at a time."""
+        number, rest, latest = 1, "", list[str]()
+        for chunk in self.chunks():
+            *lines, rest = (rest + chunk).split("\n")
+            if len(rest) > LONGEST_LINE or (lines and len(lines[0]) > LONGEST_LINE):
                 raise self.error(number, f"the line is longer than {LONGEST_LINE:,} characters. Check the line ends.")
-            if count > MOST_ROWS:
-                raise self.error(number, f"the file has more than {MOST_ROWS:,} lines. Split it, or thin it out.")
-            yield number, line
+            if number + len(lines) > 2 * MOST_ROWS:
+                raise self.error(0, f"it has more than {2 * MOST_ROWS:,} lines. Split it, or thin it out.")
+            yield from ((at, line) for at, line in enumerate(lines, number) if line and not line.isspace())
+            number, latest = number + len(lines), (latest + lines[-8:])[-8:]
+        if rest.strip():
+            self.unended_line = number
+            if _lacks_digits(rest, latest):
+                cause = "the file ends in a number that is shorter than those above it"
+                self.warn(number, f"{cause}, so it may be cut short. Copy it again, or end it with a line end.")
+            yield number, rest
+
+    def count_row(self, count: int, line: int) -> None:
+        if count > MOST_ROWS:
+            raise self.error(line, f"the file has more than {MOST_ROWS:,} rows. Split it, or thin it out.")
 
     def numbers(self, cells: Sequence[str], line: int) -> list[float]:
-        joined = "".join(cells)
-        if not self._point_line and "." in joined:
-            self._point_line = line
+        return self.plain_numbers(cells, line) or [self.number(cell, line) for cell in cells]
+
+    def plain_numbers(self, cells: Sequence[str], line: int) -> list[float] | None:
+        """The quick way, for cells that are all written as a program would. None for any others."""
         try:
             values = list(map(float, cells))
-            # `float` also takes "nan", "1_000" and the digits of other scripts.
-            if sum(map(abs, values)) < LARGEST_NUMBER and joined.isascii() and "_" not in joined:
-                return values
         except ValueError:
-            pass
-        return [self._number(cell, line) for cell in cells]
+            return None
+        joined = "".join(cells)
+        # `float` also takes "nan", "1_000" and the digits of other scripts.
+        if not sum(map(abs, values)) < LARGEST_NUMBER or not joined.isascii() or "_" in joined or self.thousands == ".":
+            return None
+        if not self._point_line and "." in joined:
+            self._point_line = line
+        return values
 
-    def _number(self, cell: str, line: int) -> float:
-        number = float(cell.lower().replace("d", "e").replace(",", ".")) if NUMBER.fullmatch(cell) else math.nan
-        if not abs(number) < LARGEST_NUMBER:
+    def number(self, cell: str, line: int) -> float:
+        return float(self.numeral(cell, line))
+
+    def numeral(self, cell: str, line: int) -> str:
+        """A cell's number as Python writes it, with all its digits."""
+        plain = plain_number(cell, self.thousands)
+        numeral = plain.lower().replace("d", "e").replace(",", ".") if NUMBER.fullmatch(plain) else "nan"
+        if not abs(float(numeral)) < LARGEST_NUMBER:
             shown = repr(cell[:40]) if cell else "an empty cell"
-            cause = "is not a number" if math.isnan(number) else f"is beyond {LARGEST_NUMBER:g}"
-            raise self.error(line, f"{shown} {cause}. Write one like -1.5e-3, with nothing between the thousands.")
-        if "," in cell:
+            cause = "is not a number" if math.isnan(float(numeral)) else f"is beyond {LARGEST_NUMBER:g}"
+            raise self.error(line, f"{shown} {cause}. Write one like -1.5e-3.")
+        if "." in plain:
+            self._point_line = self._point_line or line
+        elif "," in plain:
             self._comma = self._comma or (line, cell)
-            self.comma_is_decimal = self.comma_is_decimal or not _GROUPED.fullmatch(cell)
-        return number
+            self.comma_is_decimal = self.comma_is_decimal or plain != cell or not may_be_grouped(cell)
+        return numeral
 
     def check_decimal_marks(self) -> None:
         """Refuses commas that may stand between thousands. To be called when all numbers are read."""
@@ -107,53 +163,23 @@ class Source:
             raise self.error(line, f"{cause} Write decimal points, and nothing between thousands.")
 
 
-class Entry(NamedTuple):
-    text: str
-    line: int
-    unit: str = ""
+def _lacks_digits(last: str, above: list[str]) -> bool:
+    """Whether the rows above all end in a number of one form, of which the last line has only the start."""
+    endings = (_LAST_DECIMALS.search(line.rstrip()[-60:].rstrip("eEdD+-")) for line in (last, *above))
+    own, *others = (re.sub(r"[-+0-9]", "0", ending[1]) if ending else None for ending in endings)
+    forms = [form for form in others if form is not None]
+    return own is not None and len(forms) > 1 and len(set(forms)) == 1 and forms[0].startswith(own) and forms[0] != own
 
 
-@dataclass
-class Keywords:
-    """The keywords of one part of a file, which starts on `line`. Their letter case does not matter."""
-
-    source: Source
-    line: int
-    entries: dict[str, Entry] = field(default_factory=dict)
-
-    def add(self, key: str, entry: Entry) -> None:
-        first = self.entries.setdefault(key.upper(), entry)
-        if first.text != entry.text:
-            raise self.source.error(entry.line, f"{key} was given on line {first.line} already. Keep one.")
-
-    def __contains__(self, key: str) -> bool:
-        return key.upper() in self.entries and bool(self.entries[key.upper()].text)
-
-    def entry(self, key: str, default: str | None = None) -> Entry:
-        if key in self:
-            return self.entries[key.upper()]
-        if default is None:
-            raise self.source.error(self.line, f"{key} is missing from the part that starts here. Add it.")
-        return Entry(default, self.line)
-
-    def parsed(self, key: str, parse: Callable[[str], T]) -> T:
-        """What a function makes of a keyword's text. A ValueError is placed at the keyword's line."""
-        text, line, _ = self.entry(key)
-        with self.source.at(line):
-            return parse(text)
-
-    def choice(self, key: str, choices: Mapping[str, T], default: str | None = None) -> T:
-        text, line, _ = self.entry(key, default)
-        for name, value in choices.items():
-            if squeezed(name) == squeezed(text):
-                return value
-        raise self.source.error(line, f"{key} {text[:40]} is not supported.{suggestion(text, choices, 'Use one of')}")
-
-    def whole_number(self, key: str, most: int, default: int | None = None) -> int:
-        text, line, _ = self.entry(key, None if default is None else str(default))
-        if not re.fullmatch(r"\+?[0-9]{1,12}", text) or int(text) > most:
-            raise self.source.error(line, f"{key} is {text[:40]!r}. Give a whole number, up to {most:,}.")
-        return int(text)
+@contextmanager
+def published_sources() -> Iterator[list[Source]]:
+    """A list that gathers the files which are used within the block."""
+    sources: list[Source] = []
+    token = _published.set(sources)
+    try:
+        yield sources
+    finally:
+        _published.reset(token)
 
 
 def file_version(path: Path) -> tuple[int, ...]:

@@ -2,27 +2,33 @@
 
 from __future__ import annotations
 
+import itertools
 import re
 from array import array
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from cosim.astro.bodies import body_named
 from cosim.astro.euler import parse_sequence
+from cosim.astro.geodetic import from_geodetic
 from cosim.astro.tables import Array
 from cosim.astro.time import Epoch
 
-from .ccsds import MOST_KEYWORDS
 from .dates import LONGEST_SPAN, Dates, read_date
 from .frames import Frame, centre_named, frame_named
+from .keywords import MOST_KEYWORDS, Entry, Keywords
+from .numerals import NUMBER
 from .rotations import from_euler_angles, from_matrices
 from .segments import HIGHEST_DEGREE, Interpolation, Segment, split_at_manoeuvres, unit_quaternions
-from .source import MOST_ROWS, NUMBER, Entry, Keywords, Source, squeezed
+from .source import MOST_ROWS, MOST_SEGMENTS, Source, squeezed
 
 _BEGIN = re.compile(r"^[ \t]*BEGIN[ \t]+(Ephemeris|Attitude)\b", re.IGNORECASE | re.MULTILINE)
 # How many numbers follow the time.
 _WIDTHS = {
-    "Ephemeris": {"EphemerisTimePos": 3, "EphemerisTimePosVel": 6, "EphemerisTimePosVelAcc": 9},
+    "Ephemeris": {
+        "EphemerisTimePos": 3, "EphemerisTimePosVel": 6, "EphemerisTimePosVelAcc": 9, "EphemerisLLATimePos": 3,
+    },
     "Attitude": {
         "AttitudeTimeQuaternions": 4, "AttitudeTimeQuatScalarFirst": 4, "AttitudeTimeQuatAngVels": 7,
         "AttitudeTimeEulerAngles": 3, "AttitudeTimeEulerAnglesAndRates": 6, "AttitudeTimeYPRAngles": 3,
@@ -42,34 +48,40 @@ def stk_kind(text: str) -> str:
 
 
 class StkFile(Keywords):
-    def __init__(self, source: Source, text: str) -> None:
+    def __init__(self, source: Source) -> None:
         super().__init__(source, 0)
-        self.kind = stk_kind(text)
-        self.rows: list[str] = []
-        self.row_lines, self.boundaries = array("q"), list[Entry]()
-        self._read(text)
+        self.kind = stk_kind(source.head)
+        self.row_lines, self.boundaries = array("i"), list[Entry]()
+        self._has_ended = False
+        # Keywords may follow the rows, so the file is gone through twice.
+        self._row_count = sum(1 for _ in self._rows())
+        source.notes["format"] = f"STK {self.kind.lower()}, {self.entry(_ROWS).text}"
 
-    def _read(self, text: str) -> None:
-        section = ""
-        for number, line in self.source.lines(text):
+    def _rows(self) -> Iterator[tuple[int, str]]:
+        """Each with its line. The keywords are gathered on the way."""
+        section, has_format, self.boundaries = "", False, []
+        for number, line in self.source.lines():
             key, value = [*line.partition("#")[0].split(None, 1), "", ""][:2]
             word, value = key.upper(), value.strip()
             if word in ("BEGIN", "END"):
                 self.line = self.line or number
+                self._has_ended = self._has_ended or (word == "END" and squeezed(value) == self.kind.upper())
                 section = squeezed(value) if word == "BEGIN" and squeezed(value) != self.kind.upper() else ""
-            elif not key or not self.line:
+            elif not key or not 0 < self.line < number or key.startswith("```"):
                 continue
             elif section == "SEGMENTBOUNDARYTIMES":
                 self.boundaries.append(Entry(f"{key} {value}".strip(), number))
+                if len(self.boundaries) > MOST_SEGMENTS:
+                    raise self.source.error(number, f"the file has more than {MOST_SEGMENTS:,} segments. Split it.")
             elif word.startswith("COVARIANCETIME"):
                 section = word
             elif section:
                 continue
             elif word.startswith(self.kind.upper()) and not value:
                 self.add(_ROWS, Entry(re.sub("(?i)Eci|Ecf", "", key), number, key.upper()))
-            elif _ROWS in self and not (key.isalpha() and word.startswith(("COVARIANCE", "NUMBEROF"))):
-                self.rows.append(f"{key} {value}")
-                self.row_lines.append(number)
+                has_format = True
+            elif has_format and not (key.isalpha() and word.startswith(("COVARIANCE", "NUMBEROF"))):
+                yield number, f"{key} {value}"
             elif len(self.entries) < MOST_KEYWORDS and not NUMBER.fullmatch(key):
                 self.add(key, Entry(value.strip("\"'"), number))
             else:
@@ -78,13 +90,13 @@ class StkFile(Keywords):
 
     def segments(self) -> list[Segment]:
         centre = centre_named(self.entry("CentralBody", "Earth").text)
-        origin, seconds = self._time_reader()
+        (origin, seconds), boundaries = self._time_reader(), self.boundaries
         times, table = self._table(seconds)
         is_orbit = self.kind == "Ephemeris"
-        values, rates = self._states(table) if is_orbit else self._attitudes(table)
+        values, rates = self._states(table, centre) if is_orbit else self._attitudes(table)
         stated = self._frame(centre, origin), centre, self._interpolation(has_rates=rates is not None)
-        whole = Segment(self.source, self.row_lines[: len(times)], origin, times, values, rates, *stated)
-        return split_at_manoeuvres(whole, [self._row_at(times, seconds, entry) for entry in self.boundaries])
+        whole = Segment(self.source, self.row_lines, origin, times, values, rates, *stated)
+        return split_at_manoeuvres(whole, [self._row_at(times, seconds, entry) for entry in boundaries])
 
     def _date(self, key: str) -> Epoch:
         return self.parsed(key, lambda text: read_date(re.sub("(?i)UTCG$", "", text), "utc"))
@@ -94,6 +106,7 @@ class StkFile(Keywords):
         origin = self._date("ScenarioEpoch")
         self.choice("TimeScale", {"UTC": None}, "UTC")
         name = self.choice("TimeFormat", {name: name for name in (*_SECONDS, *_CALENDARS, "JDate")}, "EpSec")
+        self.source.notes["time"] = f"{name}, with the ScenarioEpoch {origin}"
         dates = Dates(self.source, _CALENDARS.get(name, "utc"), origin)
         if name in _CALENDARS:
             return origin, lambda cells, line: dates.seconds(" ".join(cells), line)
@@ -105,11 +118,16 @@ class StkFile(Keywords):
         width, values = self.choice(_ROWS, _WIDTHS[self.kind]), array("d")
         time_cells = 4 if squeezed(self.entry("TimeFormat", "").text).endswith("G") else 1
         # As in STK, rows beyond the stated number are not read.
-        count = self.whole_number(f"NumberOf{self.kind}Points", MOST_ROWS, len(self.rows))
-        if not 0 < count <= len(self.rows):
-            cause = f"it has {len(self.rows)} rows, and says that it has {count}."
+        count = self.whole_number(f"NumberOf{self.kind}Points", MOST_ROWS, min(self._row_count, MOST_ROWS + 1))
+        if not 0 < count <= self._row_count:
+            cause = f"it has {self._row_count} rows, and says that it has {count}."
             raise self.source.error(self.entry(_ROWS).line, f"{cause} Copy the whole file again, or correct that.")
-        for line, row in zip(self.row_lines[:count], self.rows, strict=False):
+        if not self._has_ended:
+            self.source.warn(0, f"it ends without END {self.kind}, so it may be cut short. Copy the whole file again.")
+        if count < self._row_count:
+            self.source.notes["rows left out"] = f"{self._row_count - count:,} beyond NumberOf{self.kind}Points"
+        for line, row in itertools.islice(self._rows(), count):
+            self.row_lines.append(line)
             cells = row.replace(";", " ").split()
             if len(cells) != time_cells + width:
                 cause = f"the row has {len(cells)} cells, and {self.entry(_ROWS).text} has a time and {width} numbers."
@@ -151,9 +169,23 @@ class StkFile(Keywords):
         order = self.whole_number(key, highest, default=5 if self.kind == "Ephemeris" else 1)
         return Interpolation(1 + max(1, order), is_hermite)
 
-    def _states(self, table: Array) -> tuple[Array, Array | None]:
-        table = table * self.choice("DistanceUnit", _METRES, "Meters")
+    def _states(self, table: Array, centre: str) -> tuple[Array, Array | None]:
+        metres = self.choice("DistanceUnit", _METRES, "Meters")
+        if "LLA" in self.entry(_ROWS).unit:
+            return self._from_geodetic(table, metres, centre), None
+        table *= metres
         return table[:, :3], table[:, 3:6] if table.shape[1] > 3 else None
+
+    def _from_geodetic(self, table: Array, metres: float, centre: str) -> Array:
+        """Rows of latitude and longitude in degrees, and the height above the ellipsoid, become positions in place."""
+        self.choice("CoordinateSystem", {"Fixed": None}, "Fixed")
+        with self.source.at(self.entry(_ROWS).line):
+            body = body_named(centre)
+        for line, row in zip(self.row_lines, table, strict=True):
+            if abs(row[0]) > 90:
+                raise self.source.error(line, f"the latitude is {row[0]:g}°. Give it first, from -90 to 90.")
+            row[:] = from_geodetic(*np.radians(row[:2]), row[2] * metres, body.radius, body.flattening)
+        return table
 
     def _attitudes(self, table: Array) -> tuple[Array, Array | None]:
         name = self.entry(_ROWS).text.upper()

@@ -1,115 +1,212 @@
-"""Reads columns of numbers over time from CSV, as people and spreadsheets save it."""
+"""Reads a table over time: which column is the time, and its rows in order."""
 
 from __future__ import annotations
 
+import itertools
+import re
 from array import array
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
 from cosim.astro.tables import Array
-from cosim.astro.time import SCALES, Epoch
-from cosim.authoring.errors import suggestion
+from cosim.astro.time import Epoch
 from cosim.units import parse_unit
 
-from .dates import LONGEST_SPAN, Dates, looks_like_date
-from .layout import CLOCK, Column, filled, find_layout, is_comment, split_row
-from .source import Source
+from .clocks import Clock, clock_of
+from .dates import looks_like_clock
+from .gaps import note_rows
+from .headings import NO_TIME, THE_TIME, TIME_ORIGINS, Column
+from .numerals import is_missing
+from .sheets import Sheet, is_summary
+from .source import FormatError, Source
+from .time_keys import TimeKeys
+
+_COUNTER = re.compile(r"(?i)(?:\w*[_ ])?(?:packet|index|idx|count|counter|seq|sequence|id|row|sample|frame|ticks?)")
+_SAME_TIME = 1e-3
 
 
 @dataclass(frozen=True)
 class NumberTable:
-    """In SI. `times` count from `origin` where the file has dates, and else from the start of the run."""
+    """In SI. `times` count from `origin` where the file has dates, and else from the start of the run.
+
+    They ascend. Two rows have one time only where their values differ.
+    """
 
     origin: Epoch | None
     times: Array
     values: Array
-    lines: Sequence[int]
+    lines: Any
 
 
-class CsvFile:
-    """`time` is the first column that is named like one, or else the first; `columns` are those with values.
+class CsvFile(Sheet):
+    """A table with a time. `columns` are those with values. Raises FormatError.
 
-    With `prefer_dates`, a column of dates goes before one of seconds. Raises FormatError.
+    `time` is what the scenario says of the time. With `prefer_dates`, a column of dates goes before one of seconds.
     """
 
-    def __init__(self, source: Source, text: str, prefer_dates: bool = False) -> None:
-        self.source, self._text = source, text
-        self.layout = find_layout(source, text)
+    def __init__(
+        self, source: Source, text: str = "", prefer_dates: bool = False, time: TimeKeys | None = None
+    ) -> None:
+        super().__init__(source)
+        self._keys, self._prefer_dates = time or TimeKeys(), prefer_dates
+        self._clock: Clock | None = None
         every = self.layout.columns
+        self._chosen = self.named(self._keys.column)[0] if self._keys.column else None
         # A number in a unit of something else is no time, whatever its name.
-        times = [column for column in every if column.is_time and (column.is_date or _may_be_seconds(column.unit))]
-        dates = [column for column in times if column.is_date and prefer_dates]
-        self.time = (dates or times or every)[0]
+        self._times = [column for column in every if column.time_rank > NO_TIME and _may_be_time(column)]
+        first = self._chosen or next(iter(self._ranked(())), every[0])
         # An unnamed first column beside a named time is a row's index, as pandas writes it.
-        is_indexed = not every[0].name and bool(self.time.name)
-        self.columns = [column for column in every[is_indexed:] if column is not self.time and column not in times]
-        source.comma_is_decimal = self.layout.separator == ";"
+        is_indexed = not every[0].name and bool(first.name)
+        other_times = [column for column in self._times if column.time_rank == THE_TIME or column.is_text]
+        self.columns = [column for column in every[is_indexed:] if column is not first and column not in other_times]
 
-    def named(self, name: str) -> list[Column]:
-        """The column of that name, or those of a vector: `rate` finds `rate[0]`, `rate[1]` and `rate[2]`."""
-        for spelled in (str, str.lower):
-            if found := [c for c in self.columns if spelled(name) in (spelled(c.name), spelled(c.name.split("[")[0]))]:
-                return found
-        known = suggestion(name, (column.name for column in self.columns if column.name), "It has")
-        raise self.source.error(self.layout.header_line, f"there is no column {name}.{known}")
+    def named(self, name: str, among: Sequence[Column] | None = None) -> list[Column]:
+        return super().named(name, among or self.layout.columns)
 
-    def read(self, columns: Sequence[Column], units: Sequence[str]) -> NumberTable:
-        """A column without a unit of its own is in that of `units`. Rows with none of its values are passed over."""
-        source, separator, width = self.source, self.layout.separator, self.layout.columns[-1].index + 1
-        dates = Dates(source, next((scale for scale in SCALES if scale in self.time.words), None))
-        seconds, indices = self._time_reader(dates), [column.index for column in columns]
-        values, lines = array("d"), array("q")
-        for number, line in source.lines(self._text):
-            if number < self.layout.first_line or is_comment(line):
-                continue
-            cells = split_row(line, separator)
-            if len(cells) != width and any(cells) and not filled(cells) <= width < len(cells):
-                cause = f"the row has {filled(cells)} cells, and line {self.layout.header_line} has {width}."
-                raise source.error(number, f"{cause} Give every row as many, and put # before a remark.")
-            if len(cells) >= width and any(wanted := [cells[index] for index in indices]):
-                values.append(seconds(cells, number))
-                values.extend(source.numbers(wanted, number))
-                lines.append(number)
+    @property
+    def origin(self) -> Epoch | None:
+        """What the seconds of `timed_rows` count from, once a row is read. None is the start of the run."""
+        return self._clock.origin if self._clock else None
+
+    def timed_rows(self, columns: Sequence[Column]) -> Iterator[tuple[int, float, list[str]]]:
+        """Each row's line, its time in seconds, and its cells in those columns, in the file's order."""
+        clock = self._clock = self._find_clock(columns)
+        self.source.notes["time"] = f"{clock.heading}: {clock.meaning}"
+        width = len(clock.columns)
+        for line, cells in self.rows([*clock.columns, *columns]):
+            time, values = cells[:width], cells[width:]
+            if not time[0][:1].isdigit() and (is_summary(time) or all(map(is_missing, cells))):
+                self.leave_out(line, "with no time")
+            else:
+                yield line, clock.seconds(time, line), values
+
+    def read(self, columns: Sequence[Column], units: Sequence[str], zero_is_missing: int = 0) -> NumberTable:
+        """A column without a unit of its own is in that of `units`. A row that lacks a value is left out.
+
+        So is one whose first `zero_is_missing` values are all zero, as a receiver writes them that has no fix.
+        """
+        source, read = self.source, self.number_reader(columns, units)
+        times, values, lines = array("d"), array("d"), array("i")
+        for line, seconds, cells in self.timed_rows(columns):
+            numbers = read(cells, line)
+            if numbers is None:
+                self._lacks_values(line, cells)
+            elif zero_is_missing and not any(numbers[:zero_is_missing]):
+                self.leave_out(line, "of zeros")
+            else:
+                times.append(seconds)
+                values.extend(numbers)
+                lines.append(line)
         source.check_decimal_marks()
         if not lines:
             raise source.error(self.layout.header_line, "the columns that are wanted are empty. Choose others.")
-        table = np.frombuffer(values).reshape(len(lines), -1)
-        times = table[:, 0] if self.time.is_date else self._in_si(self.time, table[:, 0], "s")
-        if np.abs(times).max() > LONGEST_SPAN:
-            raise source.error(lines[np.abs(times).argmax()], "this time is centuries away. Check it, and its unit.")
-        converted = [self._in_si(*each) for each in zip(columns, table.T[1:], units, strict=True)]
-        return NumberTable(dates.origin, times, np.column_stack(converted), lines)
+        rows = self.in_si(np.frombuffer(values).reshape(len(lines), -1), columns, units)
+        table = self._in_order(NumberTable(self.origin, np.frombuffer(times), rows, np.frombuffer(lines, np.intc)))
+        note_rows(source, table.origin, [table.times])
+        self.note_rows_left_out()
+        return table
 
-    def _time_reader(self, dates: Dates) -> Callable[[list[str], int], float]:
-        source, index = self.source, self.time.index
-        has_clock = any(column.index == index + 1 and CLOCK.match(column.sample) for column in self.layout.columns)
-        if looks_like_date(self.time.sample):
-            return lambda cells, line: dates.seconds(" ".join(cells[index : index + 1 + has_clock]), line)
-        if self.time.is_date:
-            return lambda cells, line: dates.julian_seconds(cells[index], line, is_modified="mjd" in self.time.words)
-        if self.time.words & {"date", "datetime", *SCALES} and self.time.unit.lower() in ("", *SCALES):
-            cause = f"{self.time.name} holds {self.time.sample[:40]!r}, which is no date."
-            remedy = "Write dates like 2024-03-20T12:00:00, or call the column `t [s]`, `jd` or `mjd`."
-            raise source.error(self.layout.first_line, f"{cause} {remedy}")
-        return lambda cells, line: source.numbers([cells[index]], line)[0]
+    def _lacks_values(self, line: int, cells: list[str]) -> None:
+        reason = "with no value" if all(map(is_missing, cells)) else "with only some values"
+        if reason != "with no value" and reason not in self._left_out:
+            self.source.warn(line, "this row lacks some of its values. It is left out, as are all others that do.")
+        self.leave_out(line, reason)
 
-    def _in_si(self, column: Column, values: Array, unit: str) -> Array:
-        # Letter case tells milli from mega. No time, length or angle is meant in mega.
-        is_plain = column is self.time or unit in ("m", "m/s", "rad/s")
-        heading = column.unit.lower() if is_plain and column.unit.isupper() else column.unit
+    def _in_order(self, table: NumberTable) -> NumberTable:
+        """Oldest first, and each row once. Seconds that go back, unlike dates, may be a clock that was reset."""
+        if (table.times[1:] > table.times[:-1]).all():
+            return table
+        if table.times[0] > table.times[-1]:
+            table = NumberTable(table.origin, table.times[::-1], table.values[::-1], table.lines[::-1])
+            self.source.notes["order"] = "the newest row is first"
+        if (table.times[1:] > table.times[:-1]).all():
+            return table
+        order = np.argsort(table.times, kind="stable")
+        is_new = np.append(True, np.diff(table.times[order]) > 0)
+        for column in table.values.T:
+            is_new[1:] |= np.diff(column[order]) != 0
+        if not is_new.all():
+            self.leave_out(int(table.lines[order[~is_new]].min()), "repeated", int((~is_new).sum()))
+        order = order[is_new]
+        if (is_back := np.diff(order) < 0).any():
+            line = int(table.lines[order[is_back.argmax()]])
+            if table.origin is None:
+                raise self.source.error(line, "this time is not after that of the row before. Sort the rows.")
+            self.source.warn(line, "this date is out of order. The rows are sorted by their dates.")
+        return NumberTable(table.origin, table.times[order], table.values[order], table.lines[order])
+
+    def _ranked(self, wanted: Sequence[Column]) -> list[Column]:
+        """The columns that may be the time, the likeliest first."""
+        clocks = [self._with_clock(column)[1:] for column in self._times]
+        times = [column for column in self._times if column not in wanted and [column] not in clocks]
+        return sorted(times, key=lambda one: (not (self._prefer_dates and _is_date(one)), -self._rank(one)))
+
+    def _rank(self, column: Column) -> int:
+        return max(one.time_rank for one in self._with_clock(column))
+
+    def _with_clock(self, column: Column) -> list[Column]:
+        """A date without a time of day takes the one that stands beside it."""
+        is_bare_date = column.is_calendar and ":" not in column.sample
+        beside = (other for other in self.layout.columns if is_bare_date and abs(other.index - column.index) == 1)
+        return [column, *[other for other in beside if looks_like_clock(other.sample)][-1:]]
+
+    def _find_clock(self, wanted: Sequence[Column]) -> Clock:
+        if self._chosen:
+            return clock_of(self, self._with_clock(self._chosen), self._keys)
+        # Where all columns are read, one like `sim_time` is among them only because another was taken for the time.
+        best, *others = self._ranked(() if wanted == self.columns else wanted) or [self._first_column(wanted)]
+        clock = clock_of(self, self._with_clock(best), self._keys)
+        rivals = (other for other in others if best.index or other not in wanted)
+        for other in (other for other in rivals if self._rank(other) >= self._rank(best)):
+            is_plain = self._rank(best) == THE_TIME
+            if not self._agree(best, other, if_unreadable=is_plain):
+                cause = f"{best} and {other} may both be the time, and they differ."
+                if not is_plain:
+                    raise self.source.error(self.layout.header_line, f"{cause} Choose one, like `time: {best}`.")
+                self.source.warn(self.layout.header_line, f"{cause} {best} is used. Choose with `time: {best}`.")
+        return clock
+
+    def _first_column(self, wanted: Sequence[Column]) -> Column:
+        first, line = self.layout.columns[0], self.layout.header_line
+        if first in wanted or first.is_text or _COUNTER.fullmatch(first.name):
+            names = ", ".join(str(column) for column in self.layout.columns[:20])
+            cause = f"no column is named like a time: it has {names}."
+            raise self.source.error(line, f"{cause} Say which it is, like `time: {{column: {first}, unit: s}}`.")
+        if first.name and not first.unit and not self._keys.unit:
+            self.source.warn(line, f"{first} is taken for the time. If it is, say so with `time: {first}`.")
+        return first
+
+    def _agree(self, one: Column, other: Column, if_unreadable: bool) -> bool:
+        """Whether two columns give the first rows the same instants, or the same steps if only one has dates."""
         try:
-            given = parse_unit(heading or unit)
-            if not given.fits(parse_unit(unit)):
-                raise ValueError(f"{heading} does not convert to {unit or 'a plain number'}. Correct one of them.")
-        except ValueError as error:
-            raise self.source.error(self.layout.header_line, f"in column {column.index + 1}, {error}") from None
-        return given.to_si(values)
+            (first, origin), (second, other_origin) = self._first_times(one, self._keys), self._first_times(other)
+        except FormatError:
+            return if_unreadable
+        differences = [a - b for a, b in zip(first, second, strict=True) if a is not None and b is not None]
+        shift = other_origin - origin if origin and other_origin else 0.0
+        if differences and bool(origin) != bool(other_origin):
+            shift = differences[0]
+        return all(abs(difference - shift) < _SAME_TIME for difference in differences)
+
+    def _first_times(self, column: Column, keys: TimeKeys | None = None) -> tuple[list[float | None], Epoch | None]:
+        clock, times = clock_of(self, self._with_clock(column), keys or TimeKeys()), list[float | None]()
+        for line, row in self.layout.samples:
+            cells = [next(itertools.islice(row, one.index, None), "") for one in clock.columns]
+            times.append(clock.seconds(cells, line) if cells[0][:1].isalnum() and not is_summary(cells) else None)
+        return times, clock.origin
 
 
-def _may_be_seconds(unit: str) -> bool:
+def _is_date(column: Column) -> bool:
+    return column.is_calendar or any(word in TIME_ORIGINS for word in column.words)
+
+
+def _may_be_time(column: Column) -> bool:
+    if column.is_calendar or looks_like_clock(column.sample):
+        return True
     try:
-        return parse_unit(unit.lower() or "s").fits(parse_unit("s"))
+        return not column.is_text and parse_unit(column.unit.lower() or "s").fits(parse_unit("s"))
     except ValueError:
         return True

@@ -66,7 +66,7 @@ FORMS = {
 
 @pytest.mark.parametrize("form", FORMS)
 def test_a_saved_form_gives_the_clean_values(form, tmp_path):
-    times, table, _ = series(tmp_path, FORMS[form])
+    times, table, *_ = series(tmp_path, FORMS[form])
     assert times.tolist() == [0, 0.5, 2]
     assert table == pytest.approx(np.array([[1.5, -2.25], [1234.5, 3e-3], [-0.125, 4]]) / 1e3, rel=1e-15)
 
@@ -97,7 +97,7 @@ def test_what_is_wrong_or_ambiguous_is_refused_with_its_line(text, message, tmp_
 
 def test_columns_are_chosen_by_name_and_rows_without_them_passed_over(tmp_path):
     text = "mode,t,rate[0] [deg/s],rate[1] [deg/s],T [K]\nidle,0,180,90,\nidle,1,,,300\nrun,2,0,-90,301\n"
-    times, table, _ = series(tmp_path, text, ["Rate"])
+    times, table, *_ = series(tmp_path, text, ["Rate"])
     assert times.tolist() == [0, 2] and table == pytest.approx(np.pi * np.array([[1, 0.5], [0, -0.5]]))
     assert series(tmp_path, text, ["T"]).values.tolist() == [[300], [301]]
 
@@ -139,7 +139,7 @@ def test_a_mutated_table_gives_values_or_our_own_error(tmp_path):
             at = generator.randrange(len(parts))
             parts[at : at + generator.randint(0, 4)] = generator.choice([*'\n\t ,;.-:[]()"#0', "e99", "9" * 30, ""])
         try:
-            times, table, _ = series(tmp_path, "".join(parts))
+            times, table, *_ = series(tmp_path, "".join(parts))
         except cosim.BadValue as error:
             assert ".csv" in str(error).split()[0]
         else:

@@ -17,6 +17,7 @@ import cosim
 from cosim.astro.frames import frame_rotation
 from cosim.astro.time import Epoch
 from cosim.formats import recorded
+from cosim.formats.columns import FileKeys
 from cosim.formats.ephemerides import read_segments
 from cosim.formats.export import export, matlab
 from cosim.formats.saving import new_file
@@ -243,7 +244,7 @@ def test_one_spacecraft_of_several_must_be_chosen(tmp_path):
     export(store, tmp_path / "a.oem", only=["b"])
     export(store, tmp_path / "a.csv")
     assert read_segments(tmp_path / "a.oem", "orbit")[0].values[0, 0] == 8e6
-    assert read_segments(tmp_path / "a.csv", "orbit", component="b")[0].values[0, 0] == 8e6
+    assert read_segments(tmp_path / "a.csv", "orbit", FileKeys(component="b"))[0].values[0, 0] == 8e6
 
 
 @pytest.mark.parametrize(

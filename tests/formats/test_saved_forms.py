@@ -7,7 +7,8 @@ import warnings
 import numpy as np
 import pytest
 from cosim.components.files.coverage import active_segments
-from cosim.components.files.pieces import attitude_pieces, orbit_pieces
+from cosim.components.files.pieces import fill_attitude, fill_orbit
+from cosim.components.files.windows import Windows
 
 from cosim.astro.time import Epoch
 from cosim.authoring.context import Context
@@ -71,7 +72,7 @@ def test_a_title_is_passed_over(clean, save, contents):
         ("orbit.xml", "<X>6999.0", '<X units="kg">6999.0', r"X is in kg, which does not convert to km"),
         ("orbit.xml", "</oem>", "", r"the XML is damaged"),
         ("orbit.e", "Points 3", "Points 4", r"it has 3 rows, and says that it has 4"),
-        ("orbit.e", "TimePosVel", "LLATimePos", r"EphemerisLLATimePos is not supported"),
+        ("orbit.e", "TimePosVel", "LLRTimePos", r"EphemerisLLRTimePos is not supported"),
         ("orbit.e", "\n10.0\n", "\n15.0\n", r"orbit.e:8: no row has the time of this boundary"),
         ("orbit.csv", "2024-03-20T", "03/04/2024 ", r"orbit.csv:2: .* the day or the month may come first"),
         ("attitude.aem", "DATA_STOP\n", "", r"it ends without DATA_STOP"),
@@ -143,9 +144,10 @@ def test_a_mutated_file_gives_a_result_or_our_own_error(name, clean, save, conte
             with warnings.catch_warnings(action="ignore"):
                 contents(path)
                 found = [] if path.stem == "state" else active_segments(read_segments(path, path.stem), context)
-                fit = orbit_pieces if path.stem == "orbit" else attitude_pieces
+                fill, width = (fill_orbit, 8) if path.stem == "orbit" else (fill_attitude, 12)
                 for _, segment in found:
-                    assert sum(len(part.headers) for part in fit(segment, context.epoch)) == len(segment.times)
+                    fill(rows := np.zeros((len(segment.times), width)), Windows(), segment, context.epoch)
+                    assert rows[:, 0].tolist() == segment.times.tolist()
                     assert np.isfinite(segment.values).all()
             outcomes.add("read")
         except FormatError as error:

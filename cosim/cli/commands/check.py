@@ -10,6 +10,7 @@ from cosim.authoring.component import Status, traits_of
 from cosim.authoring.fields import Derived, Input, Output
 
 from ..arguments import Changes, Source, definition_from
+from ..file_notes import showing_files
 from ..printing import clock, span, table
 
 if TYPE_CHECKING:
@@ -17,6 +18,7 @@ if TYPE_CHECKING:
     from cosim.planning.plan import Plan
 
 
+@showing_files()
 def command(source: Source, changes: Changes = None) -> None:
     """Check a scenario, and show its clocks, order and wiring."""
     plan = definition_from(source, changes).check()

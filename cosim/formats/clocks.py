@@ -1,0 +1,262 @@
+"""Turns the cells of a table's time into seconds, as its heading and the key `time` say."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from datetime import date, timedelta
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+from cosim.astro.leap_seconds import MODIFIED_JULIAN_ZERO
+from cosim.astro.time import Epoch
+
+from .dates import LONGEST_SPAN, Dates, looks_like_clock, order_shown, read_date
+from .headings import OFFSET, TIME_ORIGINS, TIME_SCALES, TIME_UNITS, Column, words_of
+from .numerals import number_and_unit
+from .source import FormatError
+from .time_keys import TimeKeys, seconds_in, zone_named
+
+if TYPE_CHECKING:
+    from .sheets import Sheet
+
+# For counts of days: the Julian date of zero. GMAT's modified Julian date is not the usual one.
+_JULIAN_ZEROS = {"jd": 0.0, "mjd": 2400000.5, "gmat": 2430000.0}
+# For other counts: the modified Julian date of zero, and the usual scale. Each day of theirs has 86,400 s.
+_ZEROS = {"unix": (40587, "utc"), "gps": (44244, "gps"), "j2000": (51544.5, ""), "spreadsheet": (15018, "utc")}
+_A1_AHEAD_OF_TAI = 0.0343817
+_UNIX_TIMES = (1e9, 4e9)  # from 2001 to 2096
+_LONG_AFTER_START = 1e8
+_ZONE_WORDS = re.compile(r"local|lclg?|lt|[cemw]es?t|[cempa][sd]?t|[bijk]st|ae[sd]t|nz[sd]t|me[s]?z|msk|hkt|sgt")
+_ZONE_NAME = re.compile(r"\b(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/-]+")
+_OTHER_SCALES = {"tcb", "tcg", "bdt", "gst", "glonass", "galileo", "beidou", "et", "ut"}
+_DATE_FORMS = re.compile(r"[-ymdhst:/.fz ]*|iso[- ]?(8601|ymd|yd)?|gregorian|calendar|date|time|text|string", re.I)
+_DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")
+
+
+class Clock:
+    """The time of a table. `columns` are one, or a date and a time of day. `meaning` says how they are read."""
+
+    def __init__(self, sheet: Sheet, columns: Sequence[Column], keys: TimeKeys) -> None:
+        self.sheet, self.source, self.columns, self.keys = sheet, sheet.source, columns, keys
+        self.heading = " ".join(sheet.layout.header[column.index] for column in columns).strip() or str(columns[0])
+        self.words = [word for one in columns for word in (*one.words, *words_of(OFFSET.sub("", one.unit)))]
+        self.scale = keys.scale or self.named(TIME_SCALES, "scale")
+        self.meaning = ""
+
+    @property
+    def origin(self) -> Epoch | None:
+        """What the seconds count from, once a row has been read. None is the start of the run."""
+        raise NotImplementedError
+
+    def seconds(self, cells: Sequence[str], line: int) -> float:
+        raise NotImplementedError
+
+    def doubt(self, cause: str, remedy: str) -> FormatError:
+        return self.source.error(self.sheet.layout.header_line, f"{cause} Say so with `time: {{{remedy}}}`.")
+
+    def named(self, meanings: Mapping[str, str], key: str) -> str:
+        """What the heading's words say of one key."""
+        found = list(dict.fromkeys(meanings[word] for word in self.words if word in meanings))
+        if len(found) > 1:
+            raise self.doubt(f"{self.heading} names both {found[0]} and {found[1]}. Which holds?", f"{key}: {found[0]}")
+        return found[0] if found else ""
+
+    def refuse_keys(self, names: Iterable[str], reason: str) -> None:
+        for name in names:
+            if getattr(self.keys, name):
+                raise self.source.error(0, f"{self.heading} holds {reason}, so `time.{name}` has no effect. Remove it.")
+
+    def zone(self) -> str:
+        """That of the key or the heading. A heading with another zone or scale, or any word unknown, is refused."""
+        if self.keys.zone or self.keys.scale:
+            return self.keys.zone
+        for column in self.columns:
+            for text in (column.unit, column.name):
+                if match := OFFSET.search(text) or _ZONE_NAME.search(text):
+                    return match[0]
+        for word in self.words:
+            if word in _OTHER_SCALES and not self.scale:
+                raise self.doubt(f"{self.heading} names a time scale that is not known. Which is it?", "scale: tdb")
+        known = {*TIME_SCALES, *TIME_UNITS, *TIME_ORIGINS, "time", "gregorian"}
+        is_known = (_DATE_FORMS.fullmatch(one.unit) or known.issuperset(words_of(one.unit)) for one in self.columns)
+        if not all(is_known) or any(_ZONE_WORDS.fullmatch(word) for word in self.words):
+            cause = f"{self.heading} does not tell its offset from UTC. Which zone, or which `scale`, is it?"
+            raise self.doubt(cause, "zone: Europe/Berlin")
+        return ""
+
+    def new_dates(self, order: str = "", zone: str = "") -> Dates:
+        with self.source.at(self.sheet.layout.header_line):
+            scale = "tai" if self.scale == "a1" else self.scale
+            return Dates(self.source, scale or None, None, order, zone_named(zone) if zone else None)
+
+    def shifted(self, origin: Epoch | None) -> Epoch | None:
+        return origin - _A1_AHEAD_OF_TAI if origin and self.scale == "a1" else origin
+
+
+def clock_of(sheet: Sheet, columns: Sequence[Column], keys: TimeKeys) -> Clock:
+    return (_Calendar if columns[0].is_calendar else _Count)(sheet, columns, keys)
+
+
+class _Calendar(Clock):
+    """Dates, like 2024-03-20 12:00:00."""
+
+    def __init__(self, sheet: Sheet, columns: Sequence[Column], keys: TimeKeys) -> None:
+        super().__init__(sheet, columns, keys)
+        self.refuse_keys(("unit", "origin"), "dates")
+        zone, order = self.zone(), keys.order or self._order()
+        self._dates = self.new_dates(order, zone)
+        self.meaning = f"dates in {zone or self.scale.upper() or 'UTC, unless they say otherwise'}"
+        self.meaning += f", {order.replace('_', ' ')}" if order else ""
+
+    def _order(self) -> str:
+        """One date that can only be read in one way settles it for the whole column."""
+        column = self.columns[0]
+        if order_shown(column.sample) is None:
+            return ""
+        if order := next(filter(None, (order_shown(cell) for _, (cell,) in self.sheet.rows([column]))), ""):
+            return order
+        cause = f"in {column.sample[:40]!r} the day or the month may come first."
+        raise self.source.error(self.sheet.layout.first_line, f"{cause} Say which with `time: {{order: day_first}}`.")
+
+    @property
+    def origin(self) -> Epoch | None:
+        return self.shifted(self._dates.origin)
+
+    def seconds(self, cells: Sequence[str], line: int) -> float:
+        return self._dates.seconds(" ".join(cells), line)
+
+
+class _Count(Clock):
+    """Numbers, or durations like 01:30:00, since an origin."""
+
+    def __init__(self, sheet: Sheet, columns: Sequence[Column], keys: TimeKeys) -> None:
+        super().__init__(sheet, columns, keys)
+        self.refuse_keys(["order"], "no dates")
+        self._is_duration = looks_like_clock(columns[0].sample)
+        self._unit, self._zero = keys.unit or self._unit_in_heading(), keys.origin or self._origin_in_heading()
+        self._settle_by_size()
+        self._unit = self._unit or ("d" if self._zero in (*_JULIAN_ZEROS, "spreadsheet") else "s")
+        self._factor = seconds_in(self._unit)
+        self._exact_factor = Decimal(repr(self._factor))
+        self._settle_scale()
+        has_zone = self._zero == "spreadsheet" or self._zero[0].isdigit()
+        self.refuse_keys([] if has_zone else ["zone"], f"a count since {self._zero}")
+        self._dates = self.new_dates(zone=self.zone() if has_zone else "")
+        self._first: Decimal | None = None
+        self._hour, self._hour_starts, self._hour_lasts = -1, 0.0, 3600.0
+        if self._zero[0].isdigit():
+            with self.source.at():
+                self._dates.origin = read_date(self._zero, self._dates.scale, zone=self._dates.zone)
+        zero = {"start": "the start of the run", "first_row": "the first row"}.get(self._zero, self._zero)
+        zero = f"the zero of {zero}" if zero in _ZEROS or zero in _JULIAN_ZEROS else zero
+        self.meaning = f"{self._unit} since {zero}" + (f", in {self.scale.upper()}" if self.scale else "")
+
+    def _unit_in_heading(self) -> str:
+        column = self.columns[0]
+        if any(word in TIME_UNITS or word in TIME_SCALES or word in TIME_ORIGINS for word in words_of(column.unit)):
+            return self.named(TIME_UNITS, "unit")
+        if column.unit in ("", "-") or self._is_duration:
+            return self.named(TIME_UNITS, "unit")
+        try:
+            seconds_in(column.unit)
+        except ValueError:
+            raise self.doubt(f"in {self.heading}, {column.unit} is no unit of time. Which is it?", "unit: ms") from None
+        return column.unit
+
+    def _origin_in_heading(self) -> str:
+        origin = self.named(TIME_ORIGINS, "origin")
+        return "mjd" if origin == "jd" and {"modified", "mod"} & set(self.words) else origin
+
+    def _settle_by_size(self) -> None:
+        """Where nothing names the origin, a number of years since the start is no time in a run."""
+        column, line = self.columns[0], self.sheet.layout.first_line
+        if self._is_duration:
+            self.refuse_keys(["unit"], "hours, minutes and seconds")
+            if not self._zero and not {"elapsed", "uptime", "met"} & set(self.words):
+                raise self.doubt(f"{self.heading} holds {column.sample[:40]!r}. Since when?", "origin: 2024-03-20")
+            self._zero, self._unit = self._zero or "start", "s"
+            return
+        size = self.source.number(number_and_unit(column.sample)[0], line)
+        if self._zero in ("", "unix", "gps"):
+            for unit in [self._unit] if self._unit else ["s", "ms", "us", "ns"]:
+                if _UNIX_TIMES[0] <= size * seconds_in(unit) < _UNIX_TIMES[1] and self.scale in ("", "utc", "gps"):
+                    self._zero, self._unit = self._zero or ("gps" if self.scale == "gps" else "unix"), unit
+                    return
+        if self._zero:
+            return
+        is_date = bool({"date", "datetime", "tow", "week"} & set(self.words)) and not self._unit
+        if is_date or (self.scale and not self._unit) or size * seconds_in(self._unit or "s") >= _LONG_AFTER_START:
+            cause = f"{self.heading} holds {column.sample[:40]!r}, which is no date, nor a time since the run's start."
+            origins = "unix, gps, j2000, jd, mjd, spreadsheet, start, first_row or a date"
+            raise self.source.error(line, f"{cause} Give `time: {{origin: ..., unit: ...}}`; an origin is {origins}.")
+        self._zero = "start"
+        self._doubt_a_bare_count()
+
+    def _doubt_a_bare_count(self) -> None:
+        """Seconds are the rule for `t` and `time`. Under other names, loggers often count in smaller units."""
+        if self._unit or not self.columns[0].name or self.words in (["t"], ["time"], ["elapsed"], ["elapsed", "time"]):
+            return
+        index = self.columns[0].index
+        counts = ["".join(cells[index : index + 1]) for _, cells in self.sheet.layout.samples[:2]]
+        if len(counts) == 2 and all(map(str.isdecimal, counts)) and abs(float(counts[1]) - float(counts[0])) >= 1000:
+            cause = f"{self.heading} counts in large whole steps, and names no unit."
+            if {"timestamp", "stamp", "uptime"} & set(self.words):
+                raise self.doubt(f"{cause} Which is it?", "unit: ms")
+            self.source.warn(self.sheet.layout.header_line, f"{cause} Seconds are taken: set `time: {{unit: s}}`.")
+
+    def _settle_scale(self) -> None:
+        if self._zero in ("start", "first_row"):
+            self.refuse_keys(["scale"], "no dates")
+            self.scale = ""
+        elif self._zero in _ZEROS or self._zero in _JULIAN_ZEROS:
+            is_spice = bool({"ephemeris", "et"} & set(self.words))
+            self.scale = self.scale or ("tdb" if is_spice else _ZEROS.get(self._zero, (0, "utc"))[1])
+            if not self.scale:
+                raise self.doubt(f"{self.heading} counts from J2000, in TT, TDB or UTC. Which?", "scale: tt")
+
+    @property
+    def origin(self) -> Epoch | None:
+        return self.shifted(self._dates.origin)
+
+    def seconds(self, cells: Sequence[str], line: int) -> float:
+        if self._zero == "start" and (plain := self.source.plain_numbers(cells, line)):
+            seconds = plain[0] * self._factor
+        elif self._zero in _JULIAN_ZEROS:
+            return self._dates.julian_seconds(cells[0], line, _JULIAN_ZEROS[self._zero])
+        elif self._zero in _ZEROS:
+            return self._by_calendar(self._exactly(cells[0], line), line)
+        else:
+            exact = self._exactly(cells[0], line)
+            if self._first is None:
+                self._first = exact if self._zero == "first_row" else Decimal()
+            seconds = float(exact - self._first)
+        if abs(seconds) > LONGEST_SPAN:
+            raise self.source.error(line, "this time is centuries away. Check it, and its unit.")
+        return seconds
+
+    def _exactly(self, cell: str, line: int) -> Decimal:
+        """In seconds. A float would hold a Unix time only to a quarter of a microsecond."""
+        if self._is_duration and (match := _DURATION.fullmatch(cell[:60])):
+            return 3600 * int(match[1]) + 60 * int(match[2]) + Decimal(match[3].replace(",", "."))
+        numeral, unit = number_and_unit(cell)
+        with self.source.at(line):
+            factor = Decimal(repr(seconds_in(unit))) if unit else self._exact_factor
+        numeral = self.source.numeral(numeral, line)
+        return (Decimal(numeral) if float(numeral) else Decimal()) * factor
+
+    def _by_calendar(self, count: Decimal, line: int) -> float:
+        """Such a count is a date in its scale. Leap seconds and changes of clocks come at the end of an hour."""
+        count += int(86400 * _ZEROS[self._zero][0])
+        if not 0 < count < 86400 * 2_000_000:
+            raise self.source.error(line, "this time is centuries away. Check it, and its unit.")
+        hour, within = divmod(count, 3600)
+        if hour != self._hour:
+            self._hour, self._hour_starts = int(hour), self._start_of(int(hour), line)
+            if self.scale in ("tdb", "ut1"):
+                self._hour_lasts = self._start_of(self._hour + 1, line) - self._hour_starts
+        return self._hour_starts + float(within) * (self._hour_lasts / 3600.0)
+
+    def _start_of(self, hour: int, line: int) -> float:
+        day = date.fromordinal(MODIFIED_JULIAN_ZERO) + timedelta(days=hour // 24)
+        return self._dates.seconds(f"{day} {hour % 24:02d}:00", line)

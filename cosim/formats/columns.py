@@ -1,0 +1,182 @@
+"""Reads an orbit or an attitude from a table: which columns hold it, in which order, unit and frame."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass
+
+import numpy as np
+
+from cosim.astro.tables import Array
+from cosim.authoring.errors import suggestion
+
+from .frames import Frame, frame_named
+from .headings import Column
+from .recorded import is_within
+from .segments import Segment, split_at_manoeuvres, unit_quaternions
+from .source import Source
+from .tables import CsvFile
+from .time_keys import TimeKeys
+
+# What a header may call each column, without punctuation. S2E marks the inertial frame with an i.
+_POSITION = [rf"(r|p|pos|positioni?)?{axis}|position{index}" for index, axis in enumerate("xyz")]
+_VELOCITY = [rf"(v|vel|velocityi?){axis}|{axis}dot|velocity{index}" for index, axis in enumerate("xyz")]
+_QUATERNION = [f"(q|quat|quaternion){axis}" for axis in ("x", "y", "z", "[wcs]")]
+_RATE = [rf"(w|omega|rate|angvel|angularvelocity){axis}|angularvelocity{index}" for index, axis in enumerate("xyz")]
+_NUMBERED = re.compile(r"(?:q|quat|quaternion)([0-4])")
+_GMAT_TIME = re.compile(r"\w+\.((A1|TAI|TT|TDB|UTC)(ModJulian|Gregorian)|Elapsed(Secs|Days))", re.IGNORECASE)
+_GMAT_FRAMES = {"earthmj2000eq": "EME2000", "earthmj2000ec": "ECLIPJ2000", "earthfixed": "ITRF", "earthicrf": "ICRF"}
+_SMALLEST_COUNT = 100.0
+
+
+@dataclass(frozen=True)
+class FileKeys:
+    """What a scenario says of a file of orbits or attitudes. Each is empty where the file decides."""
+
+    frame: str = ""
+    component: str = ""
+    satellite: str = ""
+    columns: tuple[str, ...] = ()
+    unit: str = ""
+    quaternion_order: str = ""
+    time: TimeKeys | None = None
+
+
+def read_table(source: Source, role: str, keys: FileKeys) -> list[Segment]:
+    file = CsvFile(source, prefer_dates=True, time=keys.time)
+    columns = _chosen(file, role, keys) if keys.columns else _found(file, role, keys)
+    unit, frame = keys.unit, keys.frame
+    if unit and all(column.unit for column in (columns if role == "orbit" else columns[4:])):
+        raise source.error(file.layout.header_line, "no column is without its unit. Remove the key `unit`.")
+    if role == "orbit":
+        unit, frame = _as_the_writer_has_them(file, columns, keys)
+        units = [unit] * 3 + [f"{unit}/s"] * 3
+    else:
+        units = [""] * 4 + [unit or "rad/s"] * 3
+    width = len(units) - 3
+    table = file.read(columns, units[: len(columns)], zero_is_missing=width)
+    values, rates = np.hsplit(table.values, [width])
+    if role == "attitude":
+        values = unit_quaternions(source, table.lines, _without_scale(source, values))
+        source.notes["columns"] += f"; the scalar is {columns[3]}"
+    axes: Frame = frame_named(frame or "GCRF", orbital_too=role == "attitude")
+    whole = Segment(source, table.lines, table.origin, table.times, values, rates if rates.size else None, axes)
+    return split_at_manoeuvres(whole)
+
+
+def _chosen(file: CsvFile, role: str, keys: FileKeys) -> list[Column]:
+    columns = [column for name in keys.columns for column in file.named(name)]
+    counts, what = ((3, 6), "position") if role == "orbit" else ((4, 7), "quaternion")
+    if keys.component:
+        raise file.source.error(0, "`columns` names the columns in full. Remove the key `component`.")
+    if len(columns) not in counts or len(set(columns)) < len(columns):
+        cause = f"`columns` names {len(set(columns))} different columns."
+        raise file.source.error(0, f"{cause} Name the {counts[0]} of the {what}, and then perhaps its 3 rates.")
+    if role == "orbit":
+        return columns
+    # Names that say which is the scalar hold, however they are listed.
+    quaternion = _quaternion(file, columns[:4], keys.quaternion_order)
+    return (quaternion or _ordered(file, columns[:4], keys.quaternion_order)) + columns[4:]
+
+
+def _found(file: CsvFile, role: str, keys: FileKeys) -> list[Column]:
+    """A heading may name its owner, as an exported one does: `leader.orbit.position[0]`."""
+    source, line, order = file.source, file.layout.header_line, keys.quaternion_order
+    owners: dict[str, list[Column]] = {}
+    for column in file.columns:
+        owners.setdefault(column.name.rpartition(".")[0], []).append(column)
+    found = {
+        owner: _matched(file, columns, _POSITION) if role == "orbit" else _quaternion(file, columns, order)
+        for owner, columns in owners.items()
+    }
+    names = [owner for owner, columns in found.items() if len(columns) == (3 if role == "orbit" else 4)]
+    is_unnamed = not any(column.name for column in file.columns)
+    if not names and not keys.component:
+        if role == "orbit" and is_unnamed and len(file.columns) in (3, 6):
+            return file.columns
+        if role == "attitude" and order and len(file.columns) in ((4, 7) if is_unnamed else (4,)):
+            return _ordered(file, file.columns[:4], order) + file.columns[4:]
+    if not names:
+        usual = "x, y, z and then vx, vy, vz" if role == "orbit" else "qx, qy, qz, qw and then wx, wy, wz"
+        remedy = f"List them in `columns`{', with `quaternion_order`' * (role != 'orbit')}, or name them {usual}."
+        raise source.error(line, f"no header says which columns hold the {role}. {remedy}")
+    owner = one_owner(source, role, names, keys.component)
+    rates = _matched(file, owners[owner], _VELOCITY if role == "orbit" else _RATE)
+    if 0 < len(rates) < 3:
+        given = " and ".join(column.name for column in rates)
+        raise source.error(line, f"of the three rates, the header has only {given}. Give all three, or none.")
+    return found[owner] + rates
+
+
+def _plain_name(column: Column) -> str:
+    return re.sub(r"[\W_]", "", column.name.rpartition(".")[2].lower())
+
+
+def _matched(file: CsvFile, columns: list[Column], headings: list[str]) -> list[Column]:
+    """The column for each heading that has one."""
+    found = [[column for column in columns if re.fullmatch(heading, _plain_name(column))] for heading in headings]
+    if twice := next((same for same in found if len(same) > 1), None):
+        cause = f"the columns {twice[0].name} and {twice[1].name} mean the same."
+        raise file.source.error(file.layout.header_line, f"{cause} Choose with `columns`.")
+    return [same[0] for same in found if same]
+
+
+def _quaternion(file: CsvFile, columns: list[Column], order: str) -> list[Column]:
+    """The four columns that are named as a quaternion's, with the scalar last. None, if they are not all there."""
+    numbered = {int(match[1]): column for column in columns if (match := _NUMBERED.fullmatch(_plain_name(column)))}
+    if sorted(numbered) in ([0, 1, 2, 3], [1, 2, 3, 4]):
+        four = _matched(file, columns, [f"(q|quat|quaternion){index}" for index in sorted(numbered)])
+        if not order and all(_plain_name(column)[:-1] == "q" for column in four):
+            order = "scalar_first" if 0 in numbered else "scalar_last"
+        if not order and four[0].name.lower().rpartition(".")[2] == "quaternion[0]":  # as cosim exports it
+            order = "scalar_last"
+        return _ordered(file, four, order)
+    lettered = [f"{heading}|q{index}" for heading, index in zip(_QUATERNION, ("1", "2", "3", "[04]"), strict=True)]
+    four = _matched(file, columns, lettered)
+    if len(four) == 4 and order:
+        cause = f"the header says that {four[3]} is the scalar."
+        raise file.source.error(file.layout.header_line, f"{cause} Remove the key `quaternion_order`.")
+    return four if len(four) == 4 else []
+
+
+def _ordered(file: CsvFile, four: list[Column], order: str) -> list[Column]:
+    if not order:
+        cause = f"the quaternion's scalar may be {four[0]} or {four[3]}."
+        remedy = "Say which with `quaternion_order: scalar_first` or `scalar_last`."
+        raise file.source.error(file.layout.header_line, f"{cause} {remedy}")
+    return [*four[1:], four[0]] if order == "scalar_first" else four
+
+
+def _without_scale(source: Source, quaternions: Array) -> Array:
+    """Flight software sends a quaternion as whole numbers, times a large constant."""
+    length = float(np.linalg.norm(quaternions[0]))
+    if length > _SMALLEST_COUNT:
+        quaternions /= length
+        source.notes["scale"] = f"the quaternions are counts, of length {length:.6g}"
+    return quaternions
+
+
+def _as_the_writer_has_them(file: CsvFile, columns: list[Column], keys: FileKeys) -> tuple[str, str]:
+    """The unit of bare lengths and the frame. GMAT's reports and Horizons' tables are in neither metres nor GCRF."""
+    source, line, names = file.source, file.layout.header_line, [column.name for column in file.layout.columns]
+    if any(_GMAT_TIME.fullmatch(name) for name in names):
+        system = "".join(columns[0].name.split(".")[1:-1]) or "EarthMJ2000Eq"
+        if not (frame := keys.frame or _GMAT_FRAMES.get(system.lower(), "")):
+            raise source.error(line, f"the axes of {system} are defined in GMAT's script. Name them with `frame`.")
+        return keys.unit or "km", frame
+    is_horizons = "JDTDB" in map(str.upper, names) and not columns[0].unit
+    if is_horizons and not (keys.unit and keys.frame):
+        cause = "this is a part of a table from JPL Horizons, without the lines that give its units and its frame."
+        remedy = "Give the whole of Horizons' output, or add `unit: km` and `frame: ICRF` or `ICRF_ECLIPTIC`."
+        raise source.error(line, f"{cause} {remedy}")
+    if is_horizons and keys.unit.lower() == "au" and len(columns) > 3:
+        raise source.error(line, "Horizons gives these velocities in au/d. Give the whole of its output.")
+    return keys.unit or "m", keys.frame
+
+
+def one_owner(source: Source, role: str, every: list[str], component: str) -> str:
+    fitting = [name for name in every if not component or is_within(name, component)]
+    if len(fitting) != 1:
+        cause = f"it holds {len(fitting)} {role}s" if fitting else f"it holds no {role} of that name"
+        raise source.error(0, f"{cause}. Choose one with the key `component`.{suggestion(component, every, 'It has')}")
+    return fitting[0]
