@@ -2,18 +2,13 @@
 
 from __future__ import annotations
 
-import hashlib
-import os
-import shlex
-import shutil
-import subprocess
 from collections.abc import Iterable, Sequence
 from pathlib import Path
 from typing import Any
 
 import fmpy  # type: ignore[import-untyped, unused-ignore]
 
-from cosim.native import cache
+from cosim.ccode import compiler
 
 from .archive import leaves_its_folder
 from .description import Description
@@ -45,8 +40,7 @@ def packed_binary(description: Description, interface: str) -> str | None:
     cause = f"{description.archive} has no binary for this platform ({wanted}). {offered}"
     if not _file_sets(description, identifier):
         raise ValueError(f"{cause}, and no sources. Export it for {fmpy.platform_tuple}, or with its C sources.")
-    if not compiler():
-        raise ValueError(f"{cause}, and its sources need a C compiler. Install one, or name it in the variable CC.")
+    compiler.require_compiler(f"{cause}, and its sources")
     return None
 
 
@@ -57,33 +51,13 @@ def binary(description: Description, interface: str, folder: Path) -> Path:
     identifier = description.interfaces[interface].modelIdentifier
     target, sources = folder / binary_name(description.version, identifier), folder / "sources"
     target.parent.mkdir(parents=True, exist_ok=True)
-    arguments = _arguments(description, identifier)
-    digest = hashlib.sha256(repr((arguments, compiler(), fmpy.platform_tuple)).encode())
-    for path in sorted(path for path in sources.rglob("*") if path.is_file()):
-        digest.update(repr((str(path.relative_to(sources)), hashlib.sha256(path.read_bytes()).digest())).encode())
-    key = f"fmu-{digest.hexdigest()[:32]}"
-    if stored := cache.read(key):
-        target.write_bytes(stored)
-    else:
-        compile_library(arguments, sources, target, f"the sources of {description.archive}")
-        cache.write(key, target.read_bytes())
+    compile_library(_arguments(description, identifier), sources, target, f"the sources of {description.archive}")
     return target
 
 
-def compiler() -> list[str]:
-    commands = [shlex.split(os.environ["CC"])] if os.environ.get("CC", "").strip() else [["cc"], ["gcc"], ["clang"]]
-    return next((command for command in commands if shutil.which(command[0])), [])
-
-
 def compile_library(arguments: Iterable[str], folder: Path, target: Path, subject: str) -> None:
-    """Raises ValueError with the compiler's own words."""
-    if not compiler():
-        raise ValueError(f"{subject} need a C compiler. Install one, or name it in the variable CC.")
-    options = ["-O2", "-shared", "-fPIC", "-ffp-contract=off", "-o", str(target.resolve())]
-    command = [*compiler(), *options, *arguments, f"-I{HEADERS}", "-lm"]
-    done = subprocess.run(command, cwd=folder, capture_output=True, text=True, errors="replace", check=False)
-    if done.returncode:
-        raise ValueError("\n".join([f"{subject} do not compile:", *done.stderr.splitlines()[:20]]))
+    """Compiles with the FMI headers at hand. Raises ValueError with the compiler's own words."""
+    compiler.compile_library([*arguments, f"-I{HEADERS}"], folder, target, subject)
 
 
 def _file_sets(description: Description, identifier: str) -> Sequence[Any]:

@@ -1,0 +1,1 @@
+"""C code in this process: compiling it, loading it, and laying out its structs."""
