@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.authoring.component import Native, Status, defines
+from cosim.authoring.component import Native, Status, defines, traits_of
 from cosim.authoring.errors import RunError, ScenarioError
 from cosim.authoring.values import NS
 from cosim.kernel import machine
@@ -41,7 +41,8 @@ class Assembly:
     """A plan laid out in an arena, with its machine code. `start` makes it ready, and `loop` then runs it.
 
     Making one configures and compiles the components, and has no effect outside. `is_observed` allows `read`. Until the
-    start, more may be added through `routes`, `steps` and `sharing`, as a trace does.
+    start, more may be added through `routes`, `steps` and `sharing`, as a trace does. One that `has_waited` for its
+    start may find that the user's program has changed a constant since.
     """
 
     def __init__(self, plan: Plan, use_compiled: bool, is_observed: bool, announce: Callable[[str], None]) -> None:
@@ -50,6 +51,7 @@ class Assembly:
         self.agenda = Agenda(self.arena, plan)
         self.machine = self.agenda.machine
         self.linker = Linker(self.machine, use_compiled, announce)
+        self.has_waited = False
         self._probes: dict[Signal, Fetch] = {}
         self._on_demand: dict[tuple[str, str], list[Action]] = {}
         with background_compilation(self.linker.entries, self.instances.all.values() if use_compiled else ()):
@@ -92,7 +94,9 @@ class Assembly:
     def start(self) -> None:
         """Initialises the components, and starts the run's history from the values that they leave."""
         self.instances.initialize()
-        self.check_constants()
+        users = (one.component for one in self.instances.all.values() if not traits_of(one.component).is_built_in)
+        if self.has_waited or any(defines(component, "initialize") for component in users):
+            self.check_constants()
         for instance in self.instances.all.values():
             if isinstance(instance.component, Native):
                 instance.component.settle_initial_values(self)

@@ -58,14 +58,14 @@ def gradient(table: Array, start: int, position: Indexable) -> Vector:
         cosine_x = cosine_y = cosine_z = sine_x = sine_y = sine_z = 0.0
         p, previous = 1.0, 0.0
         stop = first + degree + 1 - m
-        for row in range(first, stop):
-            cosine_x += p * table[row, 0]
-            cosine_y += p * table[row, 1]
-            cosine_z += p * table[row, 2]
-            sine_x += p * table[row, 3]
-            sine_y += p * table[row, 4]
-            sine_z += p * table[row, 5]
-            p, previous = twice_z * p - square * table[row, 6] * previous, p
+        for term in table[first:stop]:
+            cosine_x += p * term[0]
+            cosine_y += p * term[1]
+            cosine_z += p * term[2]
+            sine_x += p * term[3]
+            sine_y += p * term[4]
+            sine_z += p * term[5]
+            p, previous = twice_z * p - square * term[6] * previous, p
         first = stop
         total_x += real * cosine_x + imaginary * sine_x
         total_y += real * cosine_y + imaginary * sine_y

@@ -256,7 +256,8 @@ def copy_of(component: Component, kind: type[Component] | None = None, **changes
     """A shallow copy, which may be of another class, and have changes to its description."""
     other = copy.copy(component) if kind is None else object.__new__(kind)
     attributes = {} if kind is None else vars(component)
-    vars(other).update(attributes, _cosim_description=replace(component._cosim_description, **changes))
+    description = component._cosim_description
+    vars(other).update(attributes, _cosim_description=replace(description, **changes) if changes else description)
     return other
 
 

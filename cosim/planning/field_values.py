@@ -68,10 +68,12 @@ def read_values(
             advice = "Give a list for a key of that size; or, if it is meant as the unit, declare it with unit=."
             raise ValueError(f"nothing gives the size {unknown[0]!r} of {key}. {advice}")
         shape = tuple(sizes[size] if isinstance(size, str) else size for size in field.shape)
-        result[key] = np.zeros(shape, field.dtype)
-        with diagnostics.catching((*path, key), f"{name}.{key}"):
-            value = given.get(key, defaults[key])
-            result[key][...] = values.fitted(value, field, shape) if key in given or value.ndim else value
+        result[key], value = np.zeros(shape, field.dtype), given.get(key, defaults[key])
+        if key in given or value.ndim:
+            with diagnostics.catching((*path, key), f"{name}.{key}"):
+                result[key][...] = values.fitted(value, field, shape)
+        else:
+            result[key][...] = value
     return result
 
 

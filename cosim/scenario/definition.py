@@ -126,6 +126,7 @@ class Definition:
         for other in list(_prepared):
             other.release()
         _prepared[self] = self.assemble(Options())
+        _prepared[self].has_waited = True
         watchdog.prepare()
 
     def release(self) -> None:
