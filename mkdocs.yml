@@ -22,9 +22,11 @@ nav:
       - missions.md
   - The spacecraft:
       - dynamics.md
+      - orbits.md
       - environment.md
       - sensors.md
       - actuators.md
+      - power.md
       - flight-software.md
       - components.md
       - conventions.md

@@ -9,5 +9,6 @@ from .flight import *
 from .fmu import *
 from .forces import *
 from .hardware import *
+from .power import *
 from .sensors import *
 from .sources import *

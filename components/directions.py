@@ -4,13 +4,13 @@ from typing import Any
 
 import numpy as np
 
-from cosim.authoring.errors import BadValue
+from cosim.authoring.errors import BadValue, KeyPath
 from cosim.numerics.vectors import Indexable, Vector, angle_between, cross, norm, perpendicular, scale, unit
 
 BODY_AXES = [[1, 0, 0], [0, 1, 0], [0, 0, 1]]
 
 
-def unit_rows(key: str, directions: Any) -> Any:
+def unit_rows(key: str | KeyPath, directions: Any) -> Any:
     """Directions of any length, as unit vectors."""
     lengths = np.hypot.reduce(directions, axis=-1, keepdims=True)
     if not lengths.all():

@@ -1,9 +1,11 @@
 """The key that names a central body."""
 
+import math
 from collections.abc import Mapping
+from dataclasses import replace
 from typing import Any
 
-from cosim.astro.bodies import BODIES, GRAVITATIONAL_PARAMETERS, Body
+from cosim.astro.bodies import BODIES, EARTH, Body
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Parameter
 from cosim.authoring.values import choice
@@ -23,12 +25,18 @@ _KEYS: Readers = {
 
 
 def read_body(value: Any) -> Body:
-    """A name, or the constants of a user's own body."""
+    """A name, or the constants of a user's own body, or a real body's name with constants to replace its own."""
     if isinstance(value, Body):
         return value
     if not isinstance(value, Mapping):
         return BODIES[choice(value, list(BODIES))]
-    constants = read_mapping(value, _KEYS, ("mu", "radius"), "{mu: 4.9e12, radius: 1737 km}")
-    if constants.setdefault("name", "body").strip().lower() in GRAVITATIONAL_PARAMETERS:
-        raise BadValue("name", "a real body has that name, and its ephemeris would be taken. Choose another.")
-    return Body(**constants)
+    real = BODIES.get(str(value.get("name", "")).strip().lower())
+    constants = read_mapping(value, _KEYS, () if real else ("mu", "radius"), "{mu: 4.9e12, radius: 1737 km}")
+    if real is None:
+        return Body(**{"name": "body"} | constants)
+    if not math.isclose(constants.get("mu", real.mu), real.mu, rel_tol=0.01):
+        cause = f"a real body has that name, but its GM is {real.mu:.5g} m^3/s^2, and its ephemeris would be taken"
+        raise BadValue("name", f"{cause}. Choose another.")
+    for key in constants.keys() & {"rotation_rate", "prime_meridian", "pole"} if real == EARTH else ():
+        raise BadValue(key, "the Earth turns as the IERS measures. Remove this key, or choose another `name`.")
+    return replace(real, **constants | {"name": real.name})

@@ -17,12 +17,11 @@ from cosim.planning.builder import Builder
 from ..forces import FORCES, Drag
 from .bodies import read_body
 from .coupling import SCHEMES, couple
-from .orbit_start import central_body, initial_values
+from .orbit_start import FRAMES, central_body, given_frame, initial_values
 from .orbit_states import read_equinoctial, read_keplerian, read_tle
 from .pushed import Pushed
 from .reentry import IN_AIR_M, periapsis_radius, watch_for_reentry
 
-_FRAMES = ("gcrf", "eme2000", "teme", "itrf")
 _MOST_TURN = 0.02  # rad about the body in a step, at which RK4 puts a low orbit off by metres in a day
 _DENSE_AIR_M = 80e3  # below it, drag may stop a spacecraft within any fixed step
 _HARMLESS_GAIN = 0.005  # in GM, which lowers a low orbit's periapsis by under 70 km
@@ -32,28 +31,28 @@ _HARMLESS_GAIN = 0.005  # in GM, which lowers a low orbit's periapsis by under 7
 class _AboutABody(Continuous, role="orbit"):
     """The central body, and the keys that give an initial state in place of `position` and `velocity`."""
 
-    body: Value = Option(
-        read_body, default="earth", doc="earth, moon, mars, sun, or {mu, radius, j2, ...} of your own."
-    )
+    body: Value = Option(read_body, default="earth", doc="sun, moon, any planet, or {mu, radius, j2, ...} of your own.")
     mu: Value = Parameter(unit="m^3/s^2", default=EARTH.mu, above=0, doc="GM, if not the body's own.")
     elements: Value = Option(
         read_keplerian,
         default=None,
-        doc="semi_major_axis or altitude, eccentricity, inclination, ascending_node, argument_of_periapsis, "
-        "and true_anomaly or mean_anomaly.",
+        doc="semi_major_axis or altitude, and eccentricity, or periapsis_altitude and apoapsis_altitude; inclination, "
+        "ascending_node, argument_of_periapsis, and true_anomaly or mean_anomaly; mean. Or by its purpose: "
+        "ascending_node_time or descending_node_time, stationary_longitude, walker and slot.",
     )
     equinoctial: Value = Option(read_equinoctial, default=None, doc="semi_major_axis, h, k, p, q and mean_longitude.")
     tle: Value = Option(read_tle, default=None, doc="Two or three lines. SGP4 takes them to the epoch.")
     path: Value = File(default=None, doc="An OPM, OMM or TLE file.")
     satellite: Value = Option(str, default=None, needs="path", doc="Its name or number, where the file has several.")
-    frame: Value = Option(_FRAMES, default="gcrf", doc="Of the vectors or elements given.")
+    frame: Value = Option(FRAMES, default="gcrf", doc="Of the vectors or elements given. `equator` is the body's own.")
 
     @expands
     def _settle_start(self, builder: Builder) -> None:
         builder.allow_changes("mu")
         entry = builder[builder.name]
         self.body = central_body(entry)
-        for name, value in initial_values(entry, self.body, self.context.epoch).items():
+        self.frame = given_frame(entry, self.body)
+        for name, value in initial_values(builder, self.body, self.frame, self.context.epoch).items():
             setattr(self, name, value)
 
 

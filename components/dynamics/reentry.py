@@ -12,10 +12,12 @@ from cosim.numerics.vectors import Indexable, cross, dot, norm
 from cosim.planning.builder import Builder
 
 from ..forces import J2
+from .orbit_design import equator_axes
 
 IN_AIR_M = 100e3
 _FAR_M = 200e3
-_SAFE_M = 100e3  # J2 moves a periapsis by some tens of kilometres at most
+_SAFE_M = 100e3
+_SAFE_BULGES = 10  # J2 moves a periapsis by a few times J2 · radius, which for the Earth is 7 km
 _PRECESSION_RATE = math.radians(2004.19 / 3600) / (36525 * 86400)  # of the Earth's pole towards GCRF's x axis
 
 
@@ -37,11 +39,11 @@ class Reentry(Continuous):
 
     def configure(self) -> None:
         body = self.context.peer("orbit").body
-        ascension, declination = body.pole
         if body.name == EARTH.name:  # to the 9 arcsec of nutation, which move a height by under a metre
-            ascension, declination = 0.0, math.pi / 2 - _PRECESSION_RATE * (self.context.epoch - J2000)
-        across = math.cos(declination)
-        self.pole = (across * math.cos(ascension), across * math.sin(ascension), math.sin(declination))
+            tilt = _PRECESSION_RATE * (self.context.epoch - J2000)
+            self.pole = (math.sin(tilt), 0.0, math.cos(tilt))
+        else:
+            self.pole = equator_axes(body, self.context.epoch)[2]
         self.radius, self.flattening = body.radius, body.flattening
 
     def initialize(self) -> None:
@@ -80,7 +82,9 @@ def watch_for_reentry(builder: Builder) -> bool:
     """Adds the watch to an orbit, unless nothing could bring it down. Returns whether it did."""
     orbit = builder[builder.name]
     periapsis = periapsis_radius(orbit.values["position"], orbit.values["velocity"], float(orbit.values["mu"]))
-    is_high = periapsis > orbit.options["body"].radius + orbit.values["reentry_height"] + _SAFE_M
+    body = orbit.options["body"]
+    safe = max(_SAFE_M, _SAFE_BULGES * abs(body.j2) * body.radius)
+    is_high = periapsis > body.radius + orbit.values["reentry_height"] + safe
     is_pushed = any(not isinstance(builder[wire.source.node].component, J2) for wire in builder.into(orbit.name))
     stops = orbit.options["at_reentry"] == "stop"
     if is_high and not is_pushed and not stops and "reentry_height" not in orbit.keys:

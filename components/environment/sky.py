@@ -1,14 +1,12 @@
-"""The Sun and the Moon, and the shadow of the central body."""
+"""The Sun and the Moon, and eclipses."""
 
-from cosim.astro.bodies import SUN
 from cosim.astro.ephemerides import body_position, ephemeris_table
-from cosim.astro.orientation import true_pole
-from cosim.astro.sunlight import shadow_margins, sunlit_fraction
 from cosim.authoring.component import Continuous, built_in, traits_of
-from cosim.authoring.fields import Crossing, Data, Derived, Input, Option, Output, Value
+from cosim.authoring.fields import Crossing, Data, Input, Output
 from cosim.numerics.vectors import norm, scale, subtract
 
 from . import tables
+from .shadows import Shadows
 from .watcher import Watcher
 
 
@@ -41,38 +39,17 @@ class Moon(_Luminary, role="moon"):
 
 
 @built_in
-class Eclipse(Watcher, role="eclipse"):
-    """The conical shadow of the central body."""
+class Eclipse(Shadows, Watcher, role="eclipse"):
+    """The conical shadows of the central body and of any `other_bodies`."""
 
-    shape: Value = Option(("sphere", "ellipsoid"), default="sphere", doc="A sphere has the equator's radius.")
     position = Input(3, "m", source="orbit.position")
     sun_position = Input(3, "m", source=Sun.position)
     sunlit_fraction = Output(doc="Of the Sun's disc: 0 in the umbra, 1 in full light.")
-    shadow_depth = Output(unit="rad", doc="How far the body's limb has moved onto the Sun's disc.")
+    shadow_depth = Output(unit="rad", doc="How far a body's limb has moved onto the Sun's disc.")
     umbra_depth = Output(unit="rad", doc="How far it has moved past the whole disc.")
     in_shadow = Crossing("shadow_depth", doc="In the penumbra or the umbra.")
-    in_umbra = Crossing("umbra_depth")
-    _radius = Derived(unit="m")
-    _flattening = Derived()
-    _orientation = Data(2)
-
-    def configure(self) -> None:
-        body = tables.central_body(self.context)
-        self._radius = 0.0 if body.name.lower() == SUN.name else body.radius
-        if self.shape == "ellipsoid":
-            self._flattening, self._orientation = body.flattening, tables.orientation(self.context)
+    in_umbra = Crossing("umbra_depth", doc="Whether one body hides all of the Sun.")
 
     def output(self, t: float) -> None:
-        if self._radius == 0.0:  # the Sun casts no shadow
-            self.sunlit_fraction, self.shadow_depth, self.umbra_depth = 1.0, -1.0, -1.0
-            return
-        pole = true_pole(self._orientation, t) if self._flattening > 0.0 else (0.0, 0.0, 1.0)
-        position, sun = self.position, self.sun_position
-        shadow, umbra = shadow_margins(position, sun, self._radius, self._flattening, pole)
+        self.sunlit_fraction, shadow, umbra = self.light_at(t, self.position, self.sun_position)
         self.shadow_depth, self.umbra_depth = -shadow, -umbra
-        if shadow >= 0.0:
-            self.sunlit_fraction = 1.0
-        elif umbra <= 0.0:
-            self.sunlit_fraction = 0.0
-        else:
-            self.sunlit_fraction = sunlit_fraction(position, sun, self._radius, self._flattening, pole)

@@ -61,5 +61,5 @@ def placed_centre(context: Context) -> str:
     if centre.lower() not in GRAVITATIONAL_PARAMETERS:
         known = ", ".join(GRAVITATIONAL_PARAMETERS)
         cause = f"it needs to know where the orbit's body is, and {centre!r} has no ephemeris."
-        raise BadValue((), f"{cause} Give the orbit a `body` whose name is one of {known}.")
+        raise BadValue((), f"{cause} Set the orbit's `body`, or its `name`, to one of {known}.")
     return centre.lower()

@@ -6,14 +6,17 @@ from cosim.astro.euler import euler_rate, parse_sequence, to_euler
 from cosim.astro.frames import FRAMES, rotation_table, tabulated_rotation
 from cosim.astro.orbit_frames import orbital_angular_velocity, orbital_attitude
 from cosim.astro.orientation import inertial_to_fixed_state
-from cosim.astro.quaternions import conjugate, multiply, normalized, to_body
+from cosim.astro.quaternions import Quaternion, conjugate, multiply, normalized, to_body, with_sign_of
 from cosim.astro.rotations import to_axis_angle, to_matrix, to_rodrigues
 from cosim.authoring.component import Continuous, built_in
-from cosim.authoring.fields import Data, Derived, Input, Option, Output, Value
-from cosim.numerics.vectors import add, subtract, times, vector
+from cosim.authoring.fields import Crossing, Data, Derived, Input, Option, Output, State, Value
+from cosim.authoring.hooks import chooses_class
+from cosim.numerics.vectors import Vector, add, dot, subtract, times, vector
 
 from . import tables
 from .local_frames import LOCAL_FRAMES, inertial_to_local
+
+_FARTHEST_FROM_ANCHOR = 0.5**0.5  # the cosine of half of 90°
 
 
 @built_in
@@ -26,7 +29,7 @@ class AttitudeView(Continuous):
     inertial_angular_velocity = Input(3, "rad/s", source="attitude.angular_velocity")
     position = Input(3, "m", source="orbit.position", when={"relative_to": "orbital"}, doc="For the orbital frame.")
     velocity = Input(3, "m/s", source="orbit.velocity", when={"relative_to": "orbital"}, doc="The same.")
-    quaternion = Output(4, doc="Scalar last. Against the orbital frame, the scalar is never negative.")
+    quaternion = Output(4, doc="Scalar last. It keeps its sign as the body turns.")
     matrix = Output((3, 3), doc="The columns are the body's axes.")
     euler_angles = Output(3, "rad", doc="In the order of `sequence`.")
     euler_rates = Output(3, "rad/s")
@@ -34,24 +37,52 @@ class AttitudeView(Continuous):
     axis = Output(3)
     angle = Output(unit="rad", doc="From 0 to π.")
     angular_velocity = Output(3, "rad/s", doc="Against the reference, in body axes.")
-    _is_orbital = Derived(dtype=bool)
     _sequence = Derived(3, dtype=int)
 
+    @chooses_class
+    def _choose_frame(self) -> type | None:
+        return OrbitalAttitudeView if self.relative_to == "orbital" else None
+
     def configure(self) -> None:
-        self._is_orbital, self._sequence = self.relative_to == "orbital", self.sequence
+        self._sequence = self.sequence
 
     def output(self, t: float) -> None:
-        q, rate = normalized(self.inertial_quaternion), vector(self.inertial_angular_velocity)
-        if self._is_orbital:
-            rate = subtract(rate, to_body(q, orbital_angular_velocity(self.position, self.velocity)))
-            q = multiply(conjugate(orbital_attitude(self.position, self.velocity)), q)
-            q = (-q[0], -q[1], -q[2], -q[3]) if q[3] < 0.0 else q
+        self._show(normalized(self.inertial_quaternion), vector(self.inertial_angular_velocity))
+
+    def _show(self, q: Quaternion, rate: Vector) -> None:
         self.quaternion, self.angular_velocity = q, rate
         self.matrix[0], self.matrix[1], self.matrix[2] = to_matrix(q)
         self.euler_angles = to_euler(q, self._sequence)
         self.euler_rates = euler_rate(self.euler_angles, rate, self._sequence)
         self.rodrigues = to_rodrigues(q)
         self.axis, self.angle = to_axis_angle(q)
+
+
+@built_in
+class OrbitalAttitudeView(AttitudeView):
+    """The orbital frame's axes give its quaternion no sign, so this view keeps to that of an earlier attitude.
+
+    That anchor moves whenever the body has turned 90° from it, well before the sign is in doubt at 180°.
+    """
+
+    _anchor = State(4, default=[0, 0, 0, 1], discrete=True)
+    _nearness = Output()
+    _is_near = Crossing("_nearness")
+
+    def output(self, t: float) -> None:
+        q, anchor = self._against_orbit(), self._anchor
+        self._nearness = dot(q, anchor) + q[3] * anchor[3] - _FARTHEST_FROM_ANCHOR
+        frame_rate_gcrf = orbital_angular_velocity(self.position, self.velocity)
+        frame_rate = to_body(normalized(self.inertial_quaternion), frame_rate_gcrf)
+        self._show(q, subtract(self.inertial_angular_velocity, frame_rate))
+
+    def update(self, t: float) -> None:
+        if not self._is_near:
+            self._anchor = self._against_orbit()
+
+    def _against_orbit(self) -> Quaternion:
+        frame = orbital_attitude(self.position, self.velocity)
+        return with_sign_of(multiply(conjugate(frame), normalized(self.inertial_quaternion)), self._anchor)
 
 
 _SLOW, _HELIOCENTRIC, _FIXED = -1, -2, -3  # the frames that are not among LOCAL_FRAMES

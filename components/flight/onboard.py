@@ -2,23 +2,27 @@
 
 import math
 
+from cosim.astro.bodies import EARTH
 from cosim.astro.ephemerides import body_position, ephemeris_table
 from cosim.astro.gravity import j2_acceleration, point_mass_acceleration
 from cosim.astro.magnetic import igrf_field, igrf_table
-from cosim.astro.orientation import fixed_to_inertial_state, inertial_to_fixed
-from cosim.astro.sunlight import sunlit_fraction
+from cosim.astro.orientation import fixed_to_inertial_state, inertial_to_fixed, true_pole
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.fields import Data, Derived, Input, Output, Parameter, SampleTime, State, Value
 from cosim.numerics.vectors import Indexable, Vector, add, norm, scale, subtract, times, transposed_times, unit, vector
 
 from ..environment import tables
+from ..environment.shadows import Shadows
 
 _LONGEST_STEP = 10.0  # seconds; RK4 then errs far less than what J2 leaves out
 
 
 @built_in
 class OrbitNavigation(Component):
-    """The orbit in GCRF now, from GPS fixes of any age. Between them it coasts under a point mass and J2."""
+    """The orbit in GCRF now, from GPS fixes of any age. Between them it coasts under a point mass and J2.
+
+    It takes J2 about the same axis as the force `j2` does: GCRF's z for the Earth, and the pole for any other body.
+    """
 
     fix_weight: Value = Parameter(default=1, above=0, at_most=1, doc="Below 1, a fix is blended with the prediction.")
     position_fixed = Input(3, "m", doc="From a Gps.")
@@ -32,61 +36,64 @@ class OrbitNavigation(Component):
     _used_time = State(unit="s", default=-1)
     _time = State(unit="s")
     _gravity = Derived(3, doc="GM, J2 and the radius.")
+    _is_tilted = Derived(dtype=bool)
     _orientation = Data(2)
 
     def configure(self) -> None:
         body = tables.central_body(self.context)
         self._gravity, self._orientation = (body.mu, body.j2, body.radius), tables.orientation(self.context)
+        self._is_tilted = body.name != EARTH.name
 
     def step(self, t: float, dt: float) -> None:
+        pole = true_pole(self._orientation, t) if self._is_tilted else (0.0, 0.0, 1.0)
         self.valid = norm(self.position) > 0.0
         if self.valid:
-            self.position, self.velocity = self._coast(self.position, self.velocity, t - self._time)
+            self.position, self.velocity = self._coast(self.position, self.velocity, t - self._time, pole)
         self._time, taken = t, self._position_time
         is_whole = taken == self._velocity_time  # a link may lose or delay one half of a fix
         if self.fix_valid and is_whole and taken > self._used_time and norm(self.position_fixed) > 0.0:
             then = fixed_to_inertial_state(self._orientation, taken, self.position_fixed, self.velocity_fixed)
-            position, velocity = self._coast(then[0], then[1], t - taken)
+            position, velocity = self._coast(then[0], then[1], t - taken, pole)
             weight = self.fix_weight if self.valid else 1.0
             self.position = add(self.position, scale(weight, subtract(position, self.position)))
             self.velocity = add(self.velocity, scale(weight, subtract(velocity, self.velocity)))
             self._used_time, self.valid = taken, True
 
-    def _pull(self, position: Vector) -> Vector:
+    def _pull(self, position: Vector, pole: Vector) -> Vector:
         mu, j2, radius = self._gravity[0], self._gravity[1], self._gravity[2]
-        return add(point_mass_acceleration(position, mu), j2_acceleration(position, mu, j2, radius))
+        return add(point_mass_acceleration(position, mu), j2_acceleration(position, mu, j2, radius, pole))
 
-    def _coast(self, position: Indexable, velocity: Indexable, span: float) -> tuple[Vector, Vector]:
+    def _coast(self, position: Indexable, velocity: Indexable, span: float, pole: Vector) -> tuple[Vector, Vector]:
         """By Nyström's method of the fourth order."""
         r, v, steps = vector(position), vector(velocity), math.ceil(span / _LONGEST_STEP)
         for _ in range(steps):
             h = span / steps
-            first = self._pull(r)
-            middle = self._pull(add(r, scale(0.5 * h, add(v, scale(0.25 * h, first)))))
-            last = self._pull(add(r, scale(h, add(v, scale(0.5 * h, middle)))))
+            first = self._pull(r, pole)
+            middle = self._pull(add(r, scale(0.5 * h, add(v, scale(0.25 * h, first)))), pole)
+            last = self._pull(add(r, scale(h, add(v, scale(0.5 * h, middle)))), pole)
             r = add(r, scale(h, add(v, scale(h / 6.0, add(first, scale(2.0, middle))))))
             v = add(v, scale(h / 6.0, add(add(first, last), scale(4.0, middle))))
         return r, v
 
 
 @built_in
-class SunModel(Component):
+class SunModel(Shadows):
     """Where the Sun should be, and whether it should be seen."""
 
-    position = Input(3, "m", default=0, doc="From the navigation. Without it, the view is from the Earth's centre.")
-    direction_gcrf = Output(3, doc="A unit vector.")
-    sunlit = Output(dtype=bool)
-    _radius = Derived(unit="m")
+    position = Input(3, "m", default=0, doc="From the navigation. Without it, the view is from the body's centre.")
+    direction_gcrf = Output(3, doc="A unit vector. About the Sun, it is zero while the position is.")
+    sunlit = Output(dtype=bool, doc="Whether at least half of the Sun's disc should be seen.")
     _ephemeris = Data(2)
 
     def configure(self) -> None:
-        self._radius = tables.central_body(self.context).radius
+        super().configure()
         self._ephemeris = tables.over_run(self.context, ephemeris_table, "sun", tables.placed_centre(self.context))
 
     def step(self, t: float, dt: float) -> None:
         sun = body_position(self._ephemeris, t)
-        self.direction_gcrf = unit(subtract(sun, self.position))
-        self.sunlit = norm(self.position) == 0.0 or sunlit_fraction(self.position, sun, self._radius) >= 0.5
+        sight = subtract(sun, self.position)
+        self.direction_gcrf = unit(sight) if norm(sight) > 0.0 else sight
+        self.sunlit = norm(self.position) == 0.0 or self.light_at(t, self.position, sun)[0] >= 0.5
 
 
 @built_in

@@ -78,6 +78,11 @@ class Panels(Continuous, role="panels"):
         return [[float(panel["area"]), *side, *arm, coefficient, specular, diffuse] for side in sides]
 
 
+def area_vectors(panels: Panels) -> Array:
+    """The outward normal of each face times its area, once the panels are configured."""
+    return np.asarray(panels._faces[:, _AREA, None] * panels._faces[:, _NORMAL : _NORMAL + 3])
+
+
 def _three(faces: Array, row: int, column: int) -> Vector:
     return (faces[row, column], faces[row, column + 1], faces[row, column + 2])
 

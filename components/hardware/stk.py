@@ -12,6 +12,7 @@ from cosim.authoring.fields import Input, Option, Parameter, Value
 from cosim.formats.dates import stk_date
 from cosim.hil.errors import DeviceError
 
+from ..environment import tables
 from .device import read_port
 
 _MOST_UNANSWERED = 64
@@ -37,6 +38,10 @@ class StkConnect(Component):
     position = Input(3, "m", source="orbit.position")
     velocity = Input(3, "m/s", source="orbit.velocity")
     quaternion = Input(4, default=[0, 0, 0, 1], source="attitude.quaternion")
+
+    def configure(self) -> None:
+        if "position" not in self.context.connected:
+            tables.require_earth(self.context, "STK's frame ECI", "Export the result as an STK ephemeris instead.")
 
     def initialize(self) -> None:
         from cosim.hil.ports import open_port

@@ -139,7 +139,97 @@ SUN = Body(
     prime_meridian=84.176 * _DEGREE,
 )
 
-BODIES: Mapping[str, Body] = MappingProxyType({body.name: body for body in (EARTH, MOON, MARS, SUN)})
+
+def _planet(
+    name: str,
+    mu: float,
+    radii_km: tuple[float, float],
+    j2: float,
+    pole: tuple[float, float],
+    pole_rate: tuple[float, float],
+    meridian: tuple[float, float],
+    librations: tuple[tuple[float, ...], ...] = (),
+) -> Body:
+    """From the report's units: degrees, with days for the prime meridian's rate and centuries for the others."""
+    return Body(
+        name,
+        mu,
+        radius=1e3 * radii_km[0],
+        flattening=1.0 - radii_km[1] / radii_km[0],
+        j2=j2,
+        rotation_rate=meridian[1] * _DEGREE_PER_DAY,
+        pole=(pole[0] * _DEGREE, pole[1] * _DEGREE),
+        prime_meridian=meridian[0] * _DEGREE,
+        pole_rate=(pole_rate[0] * _DEGREE_PER_CENTURY, pole_rate[1] * _DEGREE_PER_CENTURY),
+        librations=tuple(
+            (phase * _DEGREE, rate * _DEGREE_PER_CENTURY, *map(math.radians, amplitudes))
+            for phase, rate, *amplitudes in librations
+        ),
+    )
+
+
+# A giant planet's GM is its own here, without its moons, and its radii are those at a pressure of 1 bar. Periodic terms
+# below 0.003° are left out.
+_PLANETS = (
+    _planet(
+        "mercury",
+        GRAVITATIONAL_PARAMETERS["mercury"],
+        radii_km=(2439.7, 2439.7),
+        j2=5.03e-5,
+        pole=(281.0097, 61.4143),
+        pole_rate=(-0.0328, -0.0049),
+        meridian=(329.5469, 6.1385025),
+        librations=((174.791086, 4.092335 * 36525.0, 0.0, 0.0, 0.00993822),),
+    ),
+    _planet(
+        "venus",
+        GRAVITATIONAL_PARAMETERS["venus"],
+        radii_km=(6051.8, 6051.8),
+        j2=4.404e-6,
+        pole=(272.76, 67.16),
+        pole_rate=(0.0, 0.0),
+        meridian=(160.20, -1.4813688),
+    ),
+    _planet(
+        "jupiter",
+        1.266865319e17,
+        radii_km=(71492.0, 66854.0),
+        j2=1.46965e-2,
+        pole=(268.056595, 64.495303),
+        pole_rate=(-0.006499, 0.002413),
+        meridian=(284.95, 870.536),
+    ),
+    _planet(
+        "saturn",
+        3.793120616e16,
+        radii_km=(60268.0, 54364.0),
+        j2=1.62906e-2 * (60330.0 / 60268.0) ** 2,
+        pole=(40.589, 83.537),
+        pole_rate=(-0.036, -0.004),
+        meridian=(38.90, 810.7939024),
+    ),
+    _planet(
+        "uranus",
+        5.793951257e15,
+        radii_km=(25559.0, 24973.0),
+        j2=3.5107e-3,
+        pole=(257.311, -15.175),
+        pole_rate=(0.0, 0.0),
+        meridian=(203.81, -501.1600928),
+    ),
+    _planet(
+        "neptune",
+        6.835099968e15,
+        radii_km=(24764.0, 24341.0),
+        j2=3.4084e-3 * (25225.0 / 24764.0) ** 2,
+        pole=(299.36, 43.46),
+        pole_rate=(0.0, 0.0),
+        meridian=(253.18, 536.3128492),
+        librations=((357.85, 52.316, 0.70, -0.51, -0.48),),
+    ),
+)
+
+BODIES: Mapping[str, Body] = MappingProxyType({body.name: body for body in (EARTH, MOON, MARS, SUN, *_PLANETS)})
 
 
 def body_named(name: str) -> Body:

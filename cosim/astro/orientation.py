@@ -96,6 +96,13 @@ def inertial_to_fixed(table: Array, t: float) -> Matrix:
     return compose(origin, pole, value(table, row, x, _ANGLE), polar_x, polar_y)
 
 
+def inertial_to_equator(table: Array, t: float) -> Matrix:
+    """The rows are axes that do not spin: x where the spin angle counts from, and z along the pole."""
+    row, x = locate(table, t)
+    origin, pole = vector_value(table, row, x, _ORIGIN), vector_value(table, row, x, _POLE)
+    return origin, cross(pole, origin), pole
+
+
 def true_pole(table: Array, t: float) -> Vector:
     """The unit axis of spin, in inertial axes. The Earth's is the celestial intermediate pole."""
     row, x = locate(table, t)

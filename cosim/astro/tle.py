@@ -6,6 +6,7 @@ import re
 import warnings
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import NoReturn
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -19,6 +20,10 @@ __all__ = ["Tle"]
 
 _SGP4_ZERO = 2433281.5  # the Julian date from which SGP4 counts days
 _FRESH_DAYS = 30
+_SEARCHED = np.geomspace(60.0, 200 * 365.25 * DAY, 1000)  # the ages at which a decay is looked for, 2 % apart
+_FARTHEST = 2.5  # times the semi-major axis at the epoch, where an ellipse reaches 2 at most
+_MEANINGLESS = -1
+_DECAY_ERRORS = (1, 4, 6)  # drag has taken the eccentricity, the semi-latus rectum or the radius out of range
 
 # SGP4's own reader takes a damaged field without complaint. Each is a name, its first and last column, and its form.
 _NUMBER = ("catalogue number", 3, 7, r"[A-HJ-NP-Z]\d{4}| *\d+")
@@ -71,17 +76,46 @@ class MeanElements(ABC):
         times = np.asarray(t, dtype=float) + (0.0 if epoch is None else epoch - own)
         if not np.isfinite(times).all():
             raise ValueError("A time for SGP4 is not finite. Give seconds since the epoch.")
-        record = self._record()
-        midnights, fractions = np.full(times.size, record.jdsatepoch), record.jdsatepochF + times.ravel() / DAY
-        errors, position, velocity = record.sgp4_array(midnights, fractions)
-        if len(failed := np.flatnonzero((errors != 0) | ~np.isfinite(position + velocity).all(axis=1))):
-            first = failed[0]
-            cause = SGP4_ERRORS.get(errors[first], "the state is not finite")
-            date = (own + times.flat[first]).iso(digits=0)
-            remedy = f"Use an element set nearer that date; this one is of {own}."
-            raise ValueError(f"SGP4 fails for {self.name or record.satnum} at {date}Z: {cause}. {remedy}")
+        position, velocity, errors = self._propagate(times.ravel())
+        self._require_no_decay(times.ravel())
+        if len(failed := np.flatnonzero(errors)):
+            self._refuse(times.flat[failed[0]], errors[failed[0]], times.flat[failed[0]])
         teme = 1e3 * position.reshape(*times.shape, 3), 1e3 * velocity.reshape(*times.shape, 3)
         return teme if frame.lower() == "teme" else convert_state(*teme, "teme", frame, own, times)
+
+    def require_in_orbit(self, epoch: Epoch) -> None:
+        """Raises ValueError, with the date, if SGP4 has the object decay or fails on the way to `epoch`."""
+        self.state(0.0, "teme", epoch)
+
+    def _propagate(self, times: Array) -> tuple[Array, Array, Array]:
+        """Positions in km and velocities in km/s, at seconds since the elements' epoch, with an error code for each."""
+        record = self._record()
+        midnights, fractions = np.full(times.size, record.jdsatepoch), record.jdsatepochF + times / DAY
+        errors, position, velocity = record.sgp4_array(midnights, fractions)
+        is_bound = np.linalg.norm(position, axis=1) < _FARTHEST * record.a * record.radiusearthkm
+        is_sound = is_bound & np.isfinite(velocity).all(axis=1)
+        return position, velocity, np.where((errors == 0) & ~is_sound, _MEANINGLESS, errors.astype(int))
+
+    def _require_no_decay(self, times: Array) -> None:
+        """SGP4 reports a decay only for a while: later its series in time lifts the object out of the ground again."""
+        for sign in (1.0, -1.0):
+            sampled = sign * _SEARCHED[np.less(_SEARCHED, np.max(sign * times, initial=0.0))]
+            if len(failed := np.flatnonzero(self._propagate(sampled)[2])):
+                finer = np.linspace(0.0, sampled[failed[0]], 10_000)
+                errors = self._propagate(finer)[2]
+                first = np.flatnonzero(errors)[0]
+                self._refuse(times[sign * (times - finer[first]) >= 0][0], errors[first], finer[first])
+
+    def _refuse(self, time: float, error: int, onset: float) -> NoReturn:
+        """For a `time` that was asked for, which lies at or beyond the `onset` of an error."""
+        date, since = (f"{(self.epoch + seconds).iso(digits=0)}Z" for seconds in (time, onset))
+        cause = SGP4_ERRORS.get(error, "its series in time has lost all meaning")
+        if onset > 0 and error in _DECAY_ERRORS:
+            cause = f"it has decayed by {since} ({cause})"
+        elif since != date:
+            cause = f"beyond {since}, {cause}"
+        remedy = f"Set `epoch` nearer to that of the elements, {self.epoch}, or use others."
+        raise ValueError(f"SGP4 fails for {self.name or self._record().satnum} at {date}: {cause}. {remedy}")
 
 
 @dataclass(frozen=True)

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator, Mapping
+from contextlib import suppress
 from dataclasses import KW_ONLY, dataclass
 from typing import Any
 
@@ -11,7 +12,7 @@ from cosim.authoring.errors import KeyPath, under_key
 
 PACE_KEYS = ("rate", "period")
 GROUP_CLOCK_KEYS = (*PACE_KEYS, "offset", "drift")
-GROUP_KEYS = ("components", *GROUP_CLOCK_KEYS, "flat")
+GROUP_KEYS = ("components", *GROUP_CLOCK_KEYS, "flat", "copies")
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,6 +26,7 @@ class Group:
         offset: The first tick of each sampled member that gives none.
         drift: The drift of each sampled member that gives none.
         flat: If true, the group only shares its clock. Its members are named and found as if they stood beside it.
+        copies: Makes so many groups alike in its place. Those of the group "sat" are named "sat_1", "sat_2" and so on.
     """
 
     components: Mapping[str, Any]
@@ -34,6 +36,7 @@ class Group:
     offset: Any = None
     drift: Any = None
     flat: bool = False
+    copies: int | None = None
 
 
 def group_keys(entry: Any) -> Mapping[str, Any]:
@@ -56,6 +59,18 @@ def is_flat(keys: Mapping[str, Any]) -> bool:
     return bool(flat)
 
 
+def copies_of(keys: Mapping[str, Any]) -> int:
+    """How many copies take a group's place, or 0 if it stands for itself."""
+    if keys.get("copies") is None:
+        return 0
+    with under_key("copies"):
+        if (count := values.whole_number(keys["copies"])) < 1:
+            raise ValueError(f"must be at least 1, not {count}.")
+        if is_flat(keys):
+            raise ValueError("the copies of a flat group would have members of the same names. Remove `flat`.")
+    return count
+
+
 def member_paths(components: Any) -> Iterator[tuple[Any, KeyPath]]:
     """The name of each entry and the keys that lead to it, with the members of flat groups among them."""
     for name, entry in components.items() if isinstance(components, Mapping) else ():
@@ -72,7 +87,13 @@ def member_paths(components: Any) -> Iterator[tuple[Any, KeyPath]]:
 def count_members(components: Any) -> int:
     """The components that a scenario lists, with those in its groups."""
     entries = components.values() if isinstance(components, Mapping) else ()
-    return sum(count_members(group_keys(entry).get("components")) or 1 for entry in entries)
+    count = 0
+    for keys in map(group_keys, entries):
+        copies = 0
+        with suppress(ValueError):  # reported when the group is read
+            copies = copies_of(keys)
+        count += (copies or 1) * (count_members(keys.get("components")) or 1)
+    return count
 
 
 def missing_from(keys: Mapping[str, Any], defaults: Mapping[str, Any]) -> dict[str, Any]:

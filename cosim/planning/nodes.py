@@ -37,6 +37,7 @@ from .groups import (
     GROUP_KEYS,
     PACE_KEYS,
     Group,
+    copies_of,
     count_members,
     group_keys,
     is_flat,
@@ -121,7 +122,14 @@ class NodeReader:
                 entry = self._described(key, values.mapping(entry, "{type: Gyro, rate: 10 Hz}"), path, known)
             elif isinstance(entry, Component) and (place := description_of(entry).place):
                 self.diagnostics.places.setdefault(path, place)
-            if isinstance(entry, Group):
+            if isinstance(entry, Group) and (copies := copies_of(group_keys(entry))):
+                for number in range(1, copies + 1):
+                    before = len(self.diagnostics.found)
+                    self.read(f"{key}_{number}", replace(entry, copies=None), path, prefix, group, owner, known)
+                    if len(self.diagnostics.found) > before:  # the other copies would only repeat it
+                        self.broken.update(f"{name}_{other}" for other in range(number + 1, copies + 1))
+                        break
+            elif isinstance(entry, Group):
                 keys = group_keys(entry)
                 self._groups.add(name)
                 members = {f"{prefix}{member}" for member, _ in member_paths(entry.components)} - self.broken

@@ -98,6 +98,7 @@ def scenario_schema() -> Schema:
     definitions = {kind.__name__: _component(kind) for kind in (*types.values(), *parts)}
     flat = {"type": "boolean", "description": "Whether the members are named as if they stood beside the group."}
     group = {"type": _TEXT, "components": _ref("components"), "include": include, "flat": flat}
+    group["copies"] = {"type": "integer", "description": "So many groups alike, named NAME_1, NAME_2 and so on."}
     definitions["Group"] = _object(group | clock)
     entry = {**_object({"type": _suggested([*types, "Group"])}, True), "allOf": by_type}
     connections = {"anyOf": [_TEXT, connection, {"type": "array", "items": {"anyOf": [_TEXT, connection]}}]}

@@ -43,13 +43,17 @@ def _suspect_values(node: Node) -> Iterator[tuple[tuple[str, ...], Any, str, str
             for name, element in value.items():
                 if _is_over_a_turn(element, ELEMENT_UNITS.get(name, "")):
                     yield (key, name), element, "rad", "deg"
-                elif name == "altitude" and isinstance(element, int | float) and 0 < element < _LOWEST_ALTITUDE_M:
+                elif str(name).endswith("altitude") and _is_very_low(element):
                     yield (key, name), element, "m", "km"
 
 
 def _is_very_late(value: Any, node: Node) -> bool:
     period_ns = node.timing.period_ns
     return type(value) is int and period_ns is not None and value * 1e9 > _MOST_PERIODS_LATE * period_ns
+
+
+def _is_very_low(value: Any) -> bool:
+    return isinstance(value, int | float) and 0 < value < _LOWEST_ALTITUDE_M
 
 
 def _is_over_a_turn(value: Any, unit: str) -> bool:

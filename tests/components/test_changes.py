@@ -130,6 +130,16 @@ BENCHES = {
             {key: SIGHTINGS[key] for key in ("sun", "nadir", "sun_direction_gcrf", "position")} | {"gyro": "in.other"},
         ),
     ],
+    "Battery": [
+        Bench(
+            {"capacity": (1e3, 2e3), "discharge_efficiency": (1, 0.5)}, others={"load": {"type": "Load", "power": 9}}
+        ),
+        Bench(
+            {"charge_efficiency": (1, 0.5)},
+            {"capacity": 1e4, "state_of_charge": 0.5},
+            others={"wing": {"type": "SolarArray", "efficiency": 0.3, "area": 1, "normal": [1, 0, 0]}},
+        ),
+    ],
     "BDot": Bench({"damping": (1, 2), "smoothing": (0, 2)}, TICKS, {"field": "in.field"}),
     "CoarseSunSensor": Bench(
         chain(1e-3, 0.5)
@@ -170,6 +180,7 @@ BENCHES = {
     "InertialGuidance": Bench({"attitude": (UNTURNED, TURNED), "spin": ([0, 0, 0.1], [0.1, 0, 0])}, TICKS),
     "J2": Bench({"coefficient": (1e-3, 2e-3), "radius": (6e6, 5e6)}),
     "KeplerOrbit": Bench(MU, {"elements": ORBIT["elements"]}, name="orbit"),
+    "Load": Bench({"power": (1, 2)}),
     "MagneticController": Bench(TRACKING, TICKS, POINTING | {"field": "in.field"}),
     "MagneticDamper": Bench({"damping": (1, 2)}, TICKS, POINTING | {"field": "in.field"}),
     "MagneticField": [
@@ -230,6 +241,10 @@ BENCHES = {
         | {"baud": (115200, Refused(9600, "while its port is open"))},
         {"rate": 1, "port": "loop://", "framing": "ccsds", "send": {"value": {"shape": 3}}},
         {"value": "in.vector"},
+    ),
+    "SolarArray": Bench(
+        {"efficiency": (0.3, 0.2), "coverage": (1, 0.5), "irradiance": (1361, 1300)}
+        | {"area": (1, 2), "normal": ([1, 0, 0], [1, 1, 0])}
     ),
     "SolarPressure": Bench(SPHERE | LIGHT),
     "SolarPressureTorque": Bench(SPHERE | LIGHT | OFF_CENTRE),

@@ -21,7 +21,7 @@ ISS = [
     "2 25544  51.6432 213.4655 0004756   1.5208 211.2997 15.49907935349039",
 ]
 ELLIPSE = {"semi_major_axis": 9e6, "eccentricity": 0.2, "inclination": 1.0, "ascending_node": 2.0}
-LUNAR = {"type": "KeplerOrbit", "body": "moon", "elements": {"altitude": 1e5}}
+LUNAR = {"type": "KeplerOrbit", "body": "moon", "frame": "gcrf", "elements": {"altitude": 1e5}}
 
 
 def kepler(**elements):
