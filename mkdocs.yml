@@ -28,6 +28,7 @@ nav:
       - actuators.md
       - power.md
       - flight-software.md
+      - blocks.md
       - components.md
       - conventions.md
   - Connect:

@@ -1,6 +1,7 @@
 """The components that come with cosim. A scenario's `type` is any name that a folder here exports."""
 
 from .actuators import *
+from .blocks import *
 from .computers import *
 from .dynamics import *
 from .environment import *

@@ -11,6 +11,7 @@ if not (Path(__file__).parent / "components").is_dir():
     __path__.append(str(Path(__file__).parents[1]))
 
 if TYPE_CHECKING:
+    from .authoring.blocks import Block
     from .authoring.component import Component, Continuous, compiled
     from .authoring.errors import BadValue, EndRun, RunError, ScenarioError
     from .authoring.fields import (
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
         SampleTime,
         State,
     )
-    from .authoring.hooks import chooses_class, expands
+    from .authoring.hooks import adapts, chooses_class, expands
     from .numerics.random import normal, uniform
     from .planning.builder import Builder
     from .planning.groups import Group
@@ -37,15 +38,16 @@ if TYPE_CHECKING:
     from .scenario.scenario import Scenario
 
 __all__ = [
-    "Alarm", "BadValue", "Builder", "Component", "Continuous", "Crossing", "Data", "Derived", "EndRun",
+    "Alarm", "BadValue", "Block", "Builder", "Component", "Continuous", "Crossing", "Data", "Derived", "EndRun",
     "File", "Group", "Input", "Option", "Output",
     "Parameter", "Parts", "Result", "Run", "RunError", "SampleTime", "Scenario", "ScenarioError", "State",
-    "chooses_class", "compiled", "expands", "load", "normal", "read", "uniform",
+    "adapts", "chooses_class", "compiled", "expands", "load", "normal", "read", "uniform",
 ]  # fmt: skip
 
 # Lightest first: a file that only defines components loads no engine.
 _MODULES = (
     "authoring.fields", "authoring.errors", "authoring.component", "numerics.random", "authoring.hooks",
+    "authoring.blocks",
     "planning.groups", "planning.builder", "results.result", "runtime.run", "scenario.scenario", "scenario.files",
 )  # fmt: skip
 

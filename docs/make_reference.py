@@ -3,7 +3,7 @@
 from collections import defaultdict
 from pathlib import Path
 
-from cosim import Continuous
+from cosim import Block, Continuous
 from cosim.authoring.reference import field_rows, purpose
 from cosim.scenario.types import built_in_types
 
@@ -26,7 +26,8 @@ def page() -> str:
         lines.append(f"## {folder.capitalize()}\n")
         for kind in kinds:
             lines.append(f"### {kind.__name__}\n")
-            lines.append(f"{'Continuous' if issubclass(kind, Continuous) else 'Sampled'}. {purpose(kind)}\n")
+            nature = "Continuous" if issubclass(kind, Continuous) else "Sampled"
+            lines.append(f"{'Sampled or continuous' if issubclass(kind, Block) else nature}. {purpose(kind)}\n")
             lines += ["| Name | Is | Holds | Default | Meaning |", "|---|---|---|---|---|"]
             for name, *cells in field_rows(kind):
                 cells = [cell.replace("*", "·").replace("|", "\\|") for cell in cells]

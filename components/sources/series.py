@@ -15,6 +15,8 @@ from cosim.formats.tables import CsvFile
 from cosim.formats.time_keys import TimeKeys
 from cosim.units import parse_unit, to_si
 
+from .kinds import truth_of
+
 _UNSORTED = "this time is not after that of the row before. Sort the rows, and give each time once."
 
 
@@ -26,6 +28,7 @@ class Series(NamedTuple):
     unit: str
     source: Source | None = None
     lines: Any = None
+    first_cells: tuple[str, ...] = ()  # of a file, as they are written
 
 
 def read_series(
@@ -66,7 +69,9 @@ def _from_rows(rows: Any, unit: str) -> Series:
 
 
 def _value(cell: Any, unit: str) -> float:
-    """A bare number is in the table's unit."""
+    """A bare number is in the table's unit. True is 1, and false is 0."""
+    if (truth := truth_of(cell)) is not None:
+        return float(truth)
     number = to_si(cell, unit)
     is_bare = not isinstance(cell, str) or not cell.strip("0123456789+-−.eEdD ")
     return parse_unit(unit).to_si(number) if is_bare else number
@@ -103,4 +108,4 @@ def _from_file(
     series, unsorted = _series(table.times, table.values, unit)
     if unsorted:
         raise source.error(int(table.lines[unsorted]), _UNSORTED)
-    return series._replace(source=source, lines=table.lines)
+    return series._replace(source=source, lines=table.lines, first_cells=tuple(one.sample for one in columns))

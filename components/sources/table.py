@@ -10,11 +10,13 @@ import numpy as np
 from cosim.authoring.component import Continuous, built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Alarm, Data, Field, File, Option, Output, State, Value
+from cosim.authoring.hooks import Neighbours, adapts
 from cosim.formats.dates import uncovered_run
 from cosim.formats.gaps import gaps_in, warn_of_gaps
 from cosim.formats.time_keys import TIME_DOC, read_time_keys
-from cosim.units import parse_unit
+from cosim.units import ANY_UNIT, parse_unit
 
+from .kinds import DTYPE_DOC, DTYPES, kind_of_number
 from .series import Series, read_series
 
 _FEWEST_IN_LOG = 20  # A file with fewer rows that hold is a schedule, whose steps may last as they like.
@@ -40,7 +42,7 @@ def _spline(times: Any, values: Any, gaps: list[int]) -> Any:
 
 @built_in
 class Table(Continuous):
-    """Gives `value` from rows of a time and values."""
+    """Gives `value` from rows of a time and values: floats, whole numbers, or true and false."""
 
     rows: Value = Option(lambda rows: rows, default=None, doc="Each is a time, and then the values.")
     path: Value = File(default=None, doc="A CSV file of such rows, in their place.")
@@ -53,18 +55,42 @@ class Table(Continuous):
     )
     unit: Value = Option(_unit, default="", doc="Of the values. A file's header may give it too: `torque [mN*m]`.")
     between: Value = Option(("hold", "linear", "spline"), default="hold", doc="The spline is a natural cubic.")
+    dtype: Value = Option(tuple(DTYPES), default=None, doc=DTYPE_DOC)
     _row = State(dtype=int, default=-1, doc="The last row whose time has come.")
     _next_row = Alarm()
     _times = Data(1)
     _pieces = Data(3)
-    value: Any
+    value = Output("n", ANY_UNIT, doc="One element for each column.")
 
-    def declare(self) -> Mapping[str, Field]:
-        _, values, unit, *_ = self._series()
-        return {"value": Output(values.shape[1], parse_unit(unit).si)}
+    @adapts
+    def _adapt(self, neighbours: Neighbours) -> Mapping[str, Field]:
+        series = self._series()
+        first_row = self.rows[0][1:] if self.rows is not None else series.first_cells
+        readers = neighbours.readers["value"] if self._misfit(series, int) is None else []
+        dtype = kind_of_number(self.dtype, first_row, readers)
+        if misfit := self._misfit(series, dtype):
+            raise misfit
+        return {"value": Table.value.with_type(series.values.shape[1], parse_unit(series.unit).si, dtype)}
+
+    def _misfit(self, series: Series, dtype: type) -> BadValue | None:
+        """Why the table cannot hold a kind of number, if it cannot."""
+        if dtype is float:
+            return None
+        kind = "true or false" if dtype is bool else "whole numbers"
+        if self.between != "hold":
+            return BadValue("between", f"nothing lies between values that are {kind}. Use hold, or `dtype: float`.")
+        if dtype is bool and series.unit:
+            return BadValue("unit", f"values that are {kind} have none. Remove it, or give `dtype: float`.")
+        values = series.values
+        is_wrong = (values != 0) & (values != 1) if dtype is bool else (values % 1 != 0) | (np.abs(values) > 2**53)
+        if not is_wrong.any():
+            return None
+        row, column = np.argwhere(is_wrong)[0]
+        cause = f"its values are taken as {kind}, and the row at {series.times[row]:g} s has {values[row, column]:g}."
+        return BadValue("path" if self.path else ("rows", int(row)), f"{cause} Correct that, or the `dtype`.")
 
     def configure(self) -> None:
-        times, values, _, source, lines = self._series()
+        times, values, _, source, lines, _ = self._series()
         self._check_span(float(times[0]), float(times[-1]))
         if source and (self.between != "hold" or len(times) >= _FEWEST_IN_LOG):
             bridge = "The row holds within it." if self.between == "hold" else "A straight line crosses it."

@@ -51,7 +51,7 @@ def _start() -> subprocess.Popen[bytes]:
 
 def _compile_components(entries: Entries, instances: Iterable[Instance]) -> None:
     for instance in (one for one in instances if one.is_compiled):
-        for method in ("output", "derivative", "constrain", "step"):
+        for method in ("output", "derivative", "constrain") if instance.node.is_continuous else ("step",):
             if defines(instance.component, method):
                 entries.method(instance, method)
 

@@ -14,7 +14,7 @@ from .context import Context
 from .descriptions import Description, Docstring, attributes_set_by, noting_construction
 from .errors import BadValue, caller
 from .fields import Field, Option, Parameter, Parts, Port, Storage
-from .hooks import chooses_class, expands, marked_methods
+from .hooks import adapts, chooses_class, expands, marked_methods
 
 C = TypeVar("C", bound=type["Component"])
 
@@ -32,6 +32,7 @@ class Traits(NamedTuple):
     is_built_in: bool = False
     choosers: tuple[Callable[..., Any], ...] = ()
     expanders: tuple[Callable[..., Any], ...] = ()
+    adapters: tuple[Callable[..., Any], ...] = ()
 
 
 class Component(CommonKeys):
@@ -73,7 +74,7 @@ class Component(CommonKeys):
         # A subclass may add what cannot be compiled, so it has to ask for itself.
         is_compiled = inherited.is_compiled and not any(callable(value) for value in vars(cls).values())
         role, integrator = role or inherited.role, integrator or inherited.integrator
-        hooks = marked_methods(cls, chooses_class), marked_methods(cls, expands)
+        hooks = marked_methods(cls, chooses_class), marked_methods(cls, expands), marked_methods(cls, adapts)
         cls._cosim_traits = Traits(fields, role, integrator, is_compiled, False, *hooks)
         reserved = {*METHODS, "context", "random", *(CONTINUOUS_METHODS if hasattr(cls, "_is_continuous") else ())}
         for name, field in fields.items():

@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from cosim.units import parse_unit
 
 from . import values
+from .blocks import Block, has_states
 from .common_keys import CLOCK_KEYS, INTEGRATION_KEYS, SAMPLING_KEYS, TASK_KEYS
 from .component import Component, Continuous, Status, defines, description_of
 from .errors import BadValue, guess, suggestion
@@ -25,8 +26,8 @@ def keys_of(kind: type[Component], fields: Mapping[str, Field]) -> list[str]:
     own = [name for name, field in fields.items() if isinstance(field, Parameter | State | Output | Option | Parts)]
     own = [name for name in own if not name.startswith("_") and not isinstance(fields[name], Crossing)]
     if issubclass(kind, Continuous):
-        has_states = any(isinstance(field, State) and not field.discrete for field in fields.values())
-        return [*own, *CLOCK_KEYS, *(INTEGRATION_KEYS if has_states else ()), "inputs"]
+        is_integrated = any(isinstance(field, State) and not field.discrete for field in fields.values())
+        return [*own, *CLOCK_KEYS, *(INTEGRATION_KEYS if is_integrated else ()), "inputs"]
     has_alarm = any(isinstance(field, Alarm) for field in fields.values())
     return [*own, *(("latency",) if has_alarm else (*CLOCK_KEYS, *SAMPLING_KEYS, *TASK_KEYS)), "inputs"]
 
@@ -70,16 +71,20 @@ def check_declaration(component: Component, fields: Mapping[str, Field]) -> None
             margin = fields.get(field.of) if isinstance(component, Continuous) else None
             if not isinstance(margin, Output | State) or margin.dtype is not float or margin.shape != field.shape:
                 raise ValueError(f"{kind}.{name} must name a float output or state of its shape, on a Continuous.")
+    is_block = isinstance(component, Block)
+    steps_by_output = is_block and type(component).step is Block.step and not isinstance(component, Continuous)
+    if steps_by_output and (has_states(component) or not defines(component, "output")):
+        raise ValueError(f"{kind} is a Block, so it needs `output(self, t)`, and with states `step(self, t, dt)`.")
     if not isinstance(component, Continuous):
         if not defines(component, "step") and not isinstance(component, Status):
             hint = "derive it from Continuous" if hasattr(component, "derivative") else "add `def step(self, t, dt)`"
             raise ValueError(f"{kind} has no step: {hint}.")
         return
-    if defines(component, "step"):
+    if defines(component, "step") and not is_block:
         raise ValueError(f"{kind} is continuous, so its step would never run. Use `update` with an Alarm.")
     has_outputs = any(isinstance(field, Output) and field.method == "output" for field in fields.values())
-    has_states = any(isinstance(field, State) and not field.discrete for field in fields.values())
-    for method, needed in (("output", has_outputs), ("derivative", has_states)):
+    is_integrated = any(isinstance(field, State) and not field.discrete for field in fields.values())
+    for method, needed in (("output", has_outputs), ("derivative", is_integrated)):
         if needed and not defines(component, method):
             raise ValueError(f"{kind} has no `{method}` method, which its fields call for. Add it.")
 

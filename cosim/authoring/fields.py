@@ -5,7 +5,7 @@ from __future__ import annotations
 import copy
 from collections.abc import Callable, Container, Mapping, Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol, TypeAlias
+from typing import TYPE_CHECKING, Any, Protocol, Self, TypeAlias
 
 Shape: TypeAlias = int | str | tuple[int | str, ...]
 Value: TypeAlias = Any
@@ -62,6 +62,12 @@ class Field:
         self.unit, self.default, self.dtype, self.doc = unit, default, dtype, doc
         self.name = ""
         self.owner: Any = None
+
+    def with_type(self, shape: Shape, unit: str, dtype: type | None = None) -> Self:
+        """A copy with another `shape`, `unit` and perhaps `dtype`, for a method marked with `adapts` to return."""
+        field, checked = copy.copy(self), Field(shape, unit, dtype=dtype or self.dtype)
+        field.shape, field.unit, field.dtype = checked.shape, unit, checked.dtype
+        return field
 
     def __set_name__(self, owner: type, name: str) -> None:
         self.name = name

@@ -5,9 +5,9 @@ They are found by their marks and not by their names, so they can clash with no 
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from inspect import isfunction
-from typing import Any, TypeVar
+from typing import Any, NamedTuple, TypeVar
 
 M = TypeVar("M", bound=Callable[..., Any])
 
@@ -20,6 +20,42 @@ def chooses_class(method: M) -> M:
             A parameter that it finds missing from `context.given` cannot change during a run.
     """
     vars(method)["marked_with"] = chooses_class
+    return method
+
+
+class SignalType(NamedTuple):
+    """What a signal holds: its `shape`, its SI `unit`, its `dtype`, and any `labels` of its whole numbers."""
+
+    shape: tuple[int, ...]
+    unit: str
+    dtype: type
+    labels: tuple[str, ...] = ()
+
+
+class Neighbours(NamedTuple):
+    """What a method marked with `adapts` learns of the scenario.
+
+    Attributes:
+        sources: For each input, the type of the signal that it reads. Where there is none, or none is known yet in a
+            loop, that is one float with the unit "any".
+        readers: For each output, the types of the inputs that read it, as far as they are declared.
+        keys: The component's keys, as the scenario gave them.
+    """
+
+    sources: Mapping[str, SignalType]
+    readers: Mapping[str, list[SignalType]]
+    keys: Mapping[str, Any]
+
+
+def adapts(method: M) -> M:
+    """Marks a method that fits a component's fields to the signals that it is connected to.
+
+    Args:
+        method: Takes `self`, with its options and its `context` but no numbers yet, and its `Neighbours`. Returns
+            fields by name, which take the place of the declared ones. Its sources adapt first. In a loop it runs
+            again until no signal changes. Keys and connections are then checked against the new fields.
+    """
+    vars(method)["marked_with"] = adapts
     return method
 
 

@@ -194,6 +194,12 @@ class Builder:
         timing = replace(timing, latency_ns=node.timing.latency_ns, task=node.timing.task)
         self._draft.change(name, timing=checked_clock(timing, node.is_continuous))
 
+    def set_latency(self, name: str, latency: Any) -> None:
+        """Gives the sampled component `name` a `latency`, such as "10 ms", in place of its own."""
+        if (node := self._node(name)).is_continuous:
+            raise ValueError(f"{name} is continuous, so it takes no latency.")
+        self._draft.change(name, timing=replace(node.timing, latency_ns=values.lag_ns(latency)))
+
     def join(self, name: str, other: str) -> None:
         """Has the continuous component `name` integrated in one state vector with an `other`."""
         self._require_continuous("join", name, other)

@@ -10,15 +10,15 @@ from typing import Any
 from cosim.authoring.component import Component
 
 from . import graphs
+from .members import ScenarioReader
 from .model import Node, Signal, Wire
-from .nodes import NodeReader
 from .wiring import Wiring
 
 
 class Draft:
     """`injected` has what readers get in place of each continuous signal that has an injected fault."""
 
-    def __init__(self, reader: NodeReader, wiring: Wiring) -> None:
+    def __init__(self, reader: ScenarioReader, wiring: Wiring) -> None:
         self.reader, self.wiring, self.nodes, self.roles = reader, wiring, reader.nodes, wiring.roles
         self._into: dict[str, list[Wire]] = defaultdict(list)
         self._out_of: dict[str, list[Wire]] = defaultdict(list)

@@ -10,7 +10,7 @@ from typing import Any
 from cosim.authoring import values
 from cosim.authoring.component import Component, description_of
 from cosim.authoring.errors import Diagnostics, ScenarioError, suggestion
-from cosim.authoring.fields import Input, Output, Port, State
+from cosim.authoring.fields import Input, Output, Parameter, Port, State
 from cosim.units import parse_unit
 
 from .model import Node, Signal
@@ -79,7 +79,7 @@ class Names:
             return self.signal(name, group)
         if reader in node.signals:
             return Signal(node.name, reader)
-        if len(outputs := node.public(Output)) == 1:
+        if len(outputs := node.public(Output) or node.public(State) or node.public(Parameter)) == 1:
             return Signal(node.name, outputs[0])
         offers = suggestion(reader, offered_by(node), f"{node.name} offers")
         raise ValueError(f"{node.name} has no signal {reader}. Name the one to read, like {node.name}.SIGNAL.{offers}")

@@ -8,13 +8,15 @@ from dataclasses import dataclass
 from graphlib import CycleError
 from typing import Any
 
+from cosim.authoring.blocks import Block
 from cosim.authoring.common_keys import INTEGRATION_KEYS
 from cosim.authoring.errors import Diagnostics
 from cosim.authoring.fields import Crossing, Derived, Input
-from cosim.numerics.integrators import Integrator, rk4
+from cosim.numerics.integrators import Integrator, Radau, rk4
 from cosim.numerics.interpolators import Interpolator
 
 from . import graphs
+from .block_warnings import note_block_timing
 from .calls import Call, call_behind, direct_inputs, outputs_by_method, own_calls_before
 from .ignored_keys import check_keys
 from .model import Model, Node, Signal, Timing, Wire
@@ -111,6 +113,8 @@ def make_plan(model: Model, is_whole: bool = True) -> Plan:
             cause = f"{node.owner} steps together with others, so it cannot be a task of its own."
             diagnostics.add((*node.path, "processor"), f"{cause} Remove its processor.")
     check_keys(model, diagnostics)
+    if is_whole:
+        note_block_timing(model, wires, diagnostics)
     diagnostics.raise_any()
     diagnostics.show_warnings()
     return plan
@@ -227,9 +231,13 @@ def _integrator(model: Model, host: Node, members: list[str], diagnostics: Diagn
     """The host's. If that is only its default, and its fixed step cannot follow a member, an adaptive one."""
     integrator = host.integration.integrator or rk4()
     limits = [limit for name in members for limit in scheduled_limits(model.nodes[name], model.changes)]
+    of_blocks = [one for one in limits if isinstance(model.nodes[one.node].component, Block)]
+    is_default = "integrator" not in host.keys
+    if of_blocks and is_default and isinstance(stiff := adaptive_for(min(of_blocks), host.timing), Radau):
+        return stiff  # a block's own default is adaptive but explicit, and would crawl through a very fast pole
     if (limit := broken_limit(limits, host.timing, integrator)) is None:
         return integrator
-    if "integrator" not in host.keys:
+    if is_default:
         own = model.nodes[limit.node].integration.integrator
         return own if own and getattr(own, "tolerance", None) else adaptive_for(limit, host.timing)
     diagnostics.warn((*host.path, "integrator"), cannot_follow(limit, host.name, host.timing, integrator))

@@ -18,8 +18,8 @@ from cosim.authoring.fields import Input, Output, State
 from cosim.components.hardware.device import SerialDevice
 from cosim.components.hardware.external import External
 from cosim.hil.items import WIRE_KEYS, FlatView, described, read_items
+from cosim.planning.members import ScenarioReader
 from cosim.planning.model import BETWEEN, Node, Signal, Wire
-from cosim.planning.nodes import NodeReader
 from cosim.planning.plan import Plan, make_plan
 from cosim.runtime.monitor import Monitor
 from cosim.runtime.options import Options
@@ -36,7 +36,7 @@ _BARE_CONTEXT = Context("", Epoch("2000-01-01T12:00:00Z"), 0.0, None, frozenset(
 def with_inputs_fed(definition: Definition) -> Definition:
     """Feeds the inputs of a scenario's only component, which is named `DEVICE`, so that it passes its check."""
     diagnostics, place = Diagnostics(definition.places), caller()
-    reader = NodeReader(diagnostics, _BARE_CONTEXT, definition.find_type)
+    reader = ScenarioReader(diagnostics, _BARE_CONTEXT, definition.find_type)
     reader.read_scenario(definition.keys)
     diagnostics.raise_any()
     if (node := reader.nodes.get(DEVICE)) and (names := node.public(Input)):
@@ -164,7 +164,7 @@ class DeviceEmulator:
             inputs = {field: self._whole.instances.all[name].record.array(field) for field in node.named(Input)}
             nodes[name] = replace(node, values={**node.values, **inputs})
         nodes[self._name] = replace(nodes[self._name], timing=replace(self._timing, latency_ns=0))
-        reader = NodeReader(Diagnostics({}), Context("", model.epoch, 0.0, None, frozenset()), TypeFinder())
+        reader = ScenarioReader(Diagnostics({}), Context("", model.epoch, 0.0, None, frozenset()), TypeFinder())
         nodes[_FEEDER] = reader.node(_FEEDER, (), "", "", External(signals=self.send))
         wires = [wire for wire in model.wires if wire.source.node in nodes and wire.target.node in nodes]
         wires += [Wire(Signal(_FEEDER, field), Signal(self._name, field)) for field in self._feeds]

@@ -14,9 +14,9 @@ from cosim.authoring.errors import Diagnostics, suggestion
 from cosim.formats.dates import read_date
 from cosim.planning.draft import Draft
 from cosim.planning.injections import read_injections
+from cosim.planning.members import ScenarioReader
 from cosim.planning.model import Model
 from cosim.planning.names import Names
-from cosim.planning.nodes import NodeReader
 from cosim.planning.recordings import read_recordings
 from cosim.planning.roles import Roles
 from cosim.planning.timing import note_late_clocks
@@ -33,7 +33,7 @@ _DEFAULT_EPOCH = "2000-01-01T12:00:00Z"
 
 def check_model(keys: Mapping[str, Any], diagnostics: Diagnostics, find_type: TypeFinder) -> Model:
     duration_ns, epoch, seed = _own_keys(keys, diagnostics)
-    reader = NodeReader(diagnostics, Context("", epoch, duration_ns / values.NS, None, frozenset()), find_type)
+    reader = ScenarioReader(diagnostics, Context("", epoch, duration_ns / values.NS, None, frozenset()), find_type)
     reader.read_scenario(keys)
     reader.add_providers(Roles(reader.nodes.values()), reader.nodes)
     names = Names(reader.nodes, reader.broken, diagnostics)

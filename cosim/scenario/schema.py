@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections.abc import Mapping
 from typing import Any
 
+from cosim.authoring.blocks import Block, has_states
+from cosim.authoring.common_keys import INTEGRATION_KEYS
 from cosim.authoring.component import Component, traits_of
 from cosim.authoring.declarations import keys_of
 from cosim.authoring.fields import Field, File, Input, Option, Part, Parts
@@ -17,6 +19,7 @@ from cosim.planning.groups import GROUP_CLOCK_KEYS, PACE_KEYS
 from cosim.planning.model import BETWEEN
 from cosim.planning.wiring import CONNECTION_KEYS
 from cosim.results.definitions import COMBINATIONS, STATISTICS
+from cosim.units import ANY_UNIT
 
 from .checking import KEYS
 from .metrics import METRIC_KEYS
@@ -54,7 +57,8 @@ def _field(field: Field) -> Schema:
     elif isinstance(field, Option):
         schema = {} if callable(field.read) else _suggested(field.read)
     else:
-        kinds = ["number", "string", "null", *["array"] * bool(field.shape), *["boolean"] * (field.dtype is bool)]
+        takes_truth = field.dtype is bool or field.unit == ANY_UNIT
+        kinds = ["number", "string", "null", *["array"] * bool(field.shape), *["boolean"] * takes_truth]
         return {"type": kinds, "description": f"({described(field, field.shape)}) {field.doc}".strip()}
     return {**schema, "description": field.doc}
 
@@ -67,7 +71,8 @@ def _component(kind: type[Component]) -> Schema:
     public["type"] = [*public["type"], "array", "string"]  # which name whole components
     integrator, interpolator = _suggested(INTEGRATORS), _suggested(["dense", *INTERPOLATORS])
     common = {"inputs": public, "integrator": integrator, "interpolator": interpolator}
-    properties = {key: _field(fields[key]) if key in fields else common.get(key, {}) for key in keys_of(kind, fields)}
+    keys = [*keys_of(kind, fields), *(INTEGRATION_KEYS if issubclass(kind, Block) and has_states(kind) else ())]
+    properties = {key: _field(fields[key]) if key in fields else common.get(key, {}) for key in keys}
     return {**_object({"type": _TEXT, **properties}, others=is_open), "description": purpose(kind)}
 
 

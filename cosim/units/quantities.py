@@ -48,6 +48,16 @@ def exact(value: Any, unit: str, is_difference: bool = False) -> Fraction:
     return _finite(number * given.factor + (0 if is_difference else given.offset))
 
 
+def unit_text(value: str) -> str:
+    """The unit as it is written after a number, or after a list as in "[1, 2] km". A bare number has none."""
+    text = _plain_digits(value).strip()
+    if text.startswith("["):
+        inside, _, after = text[1:].rpartition("]")
+        return after.strip() or unit_text(inside.partition(",")[0])
+    match = _QUANTITY.fullmatch(text)
+    return "s" if _parts_of_a_span(text) else match["unit"].strip() if match else ""
+
+
 def _plain_digits(text: str) -> str:
     """Without typographic minus signs, 1_000 and 1.5 × 10^3."""
     text = re.sub(r"(?<=\d)_(?=\d{3})", "", text.replace("−", "-").replace("–", "-"))

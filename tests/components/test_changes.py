@@ -311,6 +311,34 @@ BENCHES = {
         {"axes": (AXES, SKEWED), "max_torque": (9, 0.1), "excluded": (NONE, FIRST)}, TICKS, {"torque": "in.vector"}
     ),
 }
+SIGNAL, WAVE = {"signal": "in.vector"}, {"amplitude": (1, 2), "bias": (0, 1), "phase": (0, 1), "frequency": (0.2, 0.3)}
+BOUNDS = [Bench({"limit": (9, 0.7)}, {}, SIGNAL), Bench({"lower": (-9, 0), "upper": (9, 1)}, {}, SIGNAL)]
+BENCHES |= {
+    "Chirp": Bench(WAVE | {"final_frequency": (0.5, 0.8), "sweep_time": (5, 8)}),
+    "Compare": Bench(
+        {"threshold": (-0.5, 1), "hysteresis": (0, 5)},
+        {"operator": "<"},
+        {"signal": "wave"},
+        {"wave": {"type": "Sine", "amplitude": 1, "frequency": 0.5}},
+    ),
+    "Constant": Bench({"value": (1, 2)}, watched=("part.value",)),
+    "DeadZone": BOUNDS,
+    "Gain": Bench({"gain": (2, 3)}, {}, SIGNAL),
+    "LinearSystem": [
+        Bench({"low_pass": (0.2, 0.4), "damping": (0.7, 0.3), "initial_output": (0, Refused(1, "before"))}, {}, SIGNAL),
+        Bench({"high_pass": (0.2, 0.4)}, {"rate": 4}, SIGNAL),
+        Bench({"notch": (0.2, 0.4), "width": (0.1, 0.3), "depth": (0, 0.5)}, {"rate": 4}, SIGNAL),
+        Bench({"numerator": (1, 2), "denominator": ([1, 1], [1, 2])}, {}, SIGNAL),
+        Bench({"a": (-1, -2), "b": (1, 2), "c": (1, 2), "d": (1, 2)}, {}, SIGNAL),
+    ],
+    "RateLimit": [
+        Bench({"limit": (0.1, 0.2)}, {"rate": 4}, SIGNAL),
+        Bench({"rising": (0.2, 0.4), "falling": (0.1, 0.2), "lag": (0.5, 2)}, {}, SIGNAL),
+    ],
+    "Saturation": BOUNDS,
+    "Sine": Bench(WAVE),
+    "Sum": Bench({"bias": (0, 1)}, {}, {"add": "in.vector"}),
+}
 BY_THE_WALL_CLOCK = [("StkConnect", "timeout")]  # no signal shows it, so it has a test of its own
 PARAMETERS = [
     (kind, key)

@@ -151,3 +151,46 @@ def test_a_mutated_table_gives_values_or_our_own_error(tmp_path):
 def test_the_present_row_cannot_be_given():
     with pytest.raises(cosim.ScenarioError, match="Did you mean rows"):
         values(1, 1, rows=[[0, 1]], row=99)
+
+
+class Listener(cosim.Component):
+    enabled = cosim.Input(dtype=bool, default=False)
+    count = cosim.Input(dtype=int, default=0)
+    heard = cosim.Output()
+
+    def step(self, t, dt):
+        self.heard = self.count + 10 * self.enabled
+
+
+def heard(name, compiled=False, **keys):
+    components = {"table": {"type": "Table", **keys}, "ear": Listener(rate=1, inputs={name: "table.value"})}
+    result = cosim.Scenario(duration=2, components=components, record={"ear.heard": 1}).run(compiled=compiled)
+    return result["ear.heard"].to_numpy().ravel().tolist()
+
+
+@pytest.mark.parametrize(("off", "on"), [(False, True), (0, 1), ("OFF", "on"), ("no", "Yes"), (0.0, 1.0)])
+def test_a_table_switches_an_input_of_true_and_false(off, on):
+    assert heard("enabled", rows=[[0, off], [1, on], [2, off]]) == [0, 10, 0]
+
+
+@pytest.mark.parametrize(("off", "on"), [("FALSE", "TRUE"), (0, 1), ("off", "on")])
+def test_a_file_switches_one_too(off, on, write):
+    assert heard("enabled", path=write("plan.csv", f"time,on\n0,{off}\n1,{on}\n2,{off}\n")) == [0, 10, 0]
+
+
+def test_a_table_feeds_an_input_of_whole_numbers():
+    assert heard("count", compiled=True, rows=[[0, 3], [1, -2]]) == [3, -2, -2]
+
+
+@pytest.mark.parametrize(
+    ("name", "keys", "message"),
+    [
+        ("enabled", {"rows": [[0, 0], [1, 2]]}, "true or false, and the row at 1 s has 2"),
+        ("enabled", {"rows": [[0, False], [1, True]], "between": "linear"}, "nothing lies between"),
+        ("count", {"rows": [[0, 0.5]]}, "cannot read table.value"),
+        ("count", {"rows": [[0, 0.5]], "dtype": "int"}, "whole numbers, and the row at 0 s has 0.5"),
+    ],
+)
+def test_values_that_are_not_of_the_readers_kind_are_refused(name, keys, message):
+    with pytest.raises(cosim.ScenarioError, match=message):
+        heard(name, **keys)

@@ -68,6 +68,8 @@ class Lifted:
 
     def on_loops(self) -> Lifted:
         """Only the states that lie on a loop through two owners: those that it both moves and sees."""
+        if not self.channels:  # nothing in the loop is sampled, so one component may own all its states
+            return self
         size = len(self.a)
         samples = [f"{one.name} sent" for one in self.channels for _ in one.sample_names]
         graph, owners = np.block([[self.a, self.b], [self.c, self.d]]) != 0, np.array([*self.owners, *samples])

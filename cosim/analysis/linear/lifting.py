@@ -235,6 +235,8 @@ class Lifting:
         """For each of so many periods, how far the lifted system misses the run's own answer to a small noise, as a
         share of its peak. It stops short where that answer grows beyond what is small, or the run ends.
         """
+        if not self.channels:  # a loop with no sampled part has no sample to add the noise to
+            return np.zeros(0)
         noise = np.random.default_rng(0).normal(size=(periods, lifted.b.shape[1]))
         noise *= [self.steps[name] for name in self.names[self._states :]]
         for channel, rows in zip(self.channels, self._rows[self._periods], strict=True):

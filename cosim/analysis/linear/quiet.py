@@ -25,6 +25,7 @@ from cosim.units import ANY_UNIT
 
 LATE = ("late",)  # the path of the copy of a connection that carries one element of it
 _MOST_TICKS = 20_000  # of the fastest clock, in the common period
+_CONTINUOUS_NS = NS // 100  # the span over which a loop with no sampled part is watched
 _EARLY_NS = 2  # so that a sample arrives before its reader's tick, however both are rounded
 
 
@@ -176,6 +177,8 @@ def _assumptions(model: Model, names: set[str]) -> list[str]:
         "Readings are not quantised": [node.name for node in nodes if _is_quantised(node)],
         "Alarms are taken to repeat with the clocks": [node.name for node in nodes if node.alarm],
     }
+    if all(node.is_continuous for node in nodes):
+        found["No pole is faster than 1000 rad/s, or ten times the fastest rate"] = [node.name for node in nodes]
     return [f"{words}: {listed(which)}." for words, which in found.items() if which]
 
 
@@ -205,6 +208,8 @@ def _chosen(inside: list[Wire], target: Signal, count: int) -> list[Wire]:
         return found
     cause = f"adds up {len(found)} connections of the loop" if found else "gets no samples of floats on the loop"
     others = sorted({str(wire.target) for wire in inside} - {str(target)})
+    if not inside:
+        raise refusal("connection=", f"{target} {cause}, so it cannot be opened there. Give its source a high rate.")
     raise refusal("connection=", f"{target} {cause}, so it cannot be opened there. Choose from: {listed(others)}")
 
 
@@ -213,7 +218,7 @@ def _common_period_ns(nodes: list[Node]) -> int:
     clocked = [node for node in nodes if node.timing.period_ns and not isinstance(node.component, Status)]
     clocks = {node.name: node.timing.period_ns or Fraction(1) for node in clocked if not node.is_continuous}
     if not clocks:
-        return math.ceil(min((node.timing.period_ns or 1 for node in clocked), default=NS // 10))
+        return math.ceil(min([_CONTINUOUS_NS, *(node.timing.period_ns or 1 for node in clocked)]))
     period_ns = math.lcm(*(period.numerator for period in clocks.values()))
     if period_ns > _MOST_TICKS * min(clocks.values()):
         cause = f"the clocks of {listed(sorted(clocks))} repeat only after {period_ns / NS:.6g} s"

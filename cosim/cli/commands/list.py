@@ -5,6 +5,7 @@ from typing import Annotated
 
 import typer
 
+from cosim.authoring.blocks import Block
 from cosim.authoring.component import Component, Continuous, traits_of
 from cosim.authoring.errors import refusal
 
@@ -53,6 +54,7 @@ def _show_file(path: Path) -> None:
 def _show_type(name: str) -> None:
     from cosim.authoring.declarations import keys_of
     from cosim.authoring.reference import field_rows, purpose
+    from cosim.planning.groups import GROUP_KEYS
     from cosim.scenario.types import TypeFinder
 
     if name.lower().endswith(".fmu"):
@@ -63,10 +65,11 @@ def _show_type(name: str) -> None:
         raise refusal(name[:80], error.args[0]) from None
     print(f"{kind.__name__}: {purpose(kind)}")
     if not issubclass(kind, Component):
-        print("\nIts one key is `components`.")
+        print(f"\nIts keys are: {', '.join(GROUP_KEYS)}")
         return
     table(("name", "is", "holds", "default", "meaning"), field_rows(kind))
     common = [key for key in keys_of(kind, traits_of(kind).fields) if key not in traits_of(kind).fields]
     if common:
         nature = "continuous" if issubclass(kind, Continuous) else "sampled"
+        nature = "sampled or continuous" if issubclass(kind, Block) else nature
         print(f"\nIt is {nature}, and also takes: {', '.join(common)}")
