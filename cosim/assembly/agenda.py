@@ -33,6 +33,7 @@ class Agenda:
         self.machine = Machine(arena, memory=0, valid_until_ns=NEVER)
         self.instant = self.new_instant()
         self.is_split = False
+        self.streams: dict[int, str] = {}  # the name that keys the random stream at each word
         self._heaps: list[Heap] = []
         self._ranks: Counter[int] = Counter()
         self._first: list[tuple[int, int, str]] = []
@@ -102,7 +103,9 @@ class Agenda:
 
     def stream(self, name: str) -> int:
         """The word of a new random stream, keyed by the seed and a name."""
-        return self.arena.store(stream_state(self.plan.model.seed, name), int)
+        word = self.arena.store(stream_state(self.plan.model.seed, name), int)
+        self.streams[word] = name
+        return word
 
     def open(self) -> None:
         """Puts each first tick on the agenda."""

@@ -100,9 +100,7 @@ class Assembly:
         for instance in self.instances.all.values():
             if isinstance(instance.component, Native):
                 instance.component.settle_initial_values(self)
-        self.routes.links.start()
-        self.sharing.start()
-        self._systems.start()
+        self.copy_initial_values()
         for name, rearm in self.alarms.items():
             if rearm.alarm[0] < machine.LATEST_S:
                 self.agenda.put_first(rearm.event, name, round_alarm(rearm, 0))
@@ -110,6 +108,12 @@ class Assembly:
         if self.agenda.is_split:
             self.loop = Partitions(self.agenda, self.tracks, self.loop).run
         self.arena.pin_addresses()
+
+    def copy_initial_values(self) -> None:
+        """Copies what the records hold to the links and the first knots."""
+        self.routes.links.start()
+        self.sharing.start()
+        self._systems.start()
 
     def check_constants(self) -> None:
         """Fails or warns where Python has changed what compiled code took for a constant."""

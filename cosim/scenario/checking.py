@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Mapping
+from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
 from cosim.assembly.diagnosis import expand_all, look_further
@@ -30,15 +30,20 @@ from .unit_warnings import note_unit_warnings
 KEYS = ("duration", "components", "record", "faults", "metrics", "epoch", "seed", "rate", "period")
 _DEFAULT_EPOCH = "2000-01-01T12:00:00Z"
 
+Expand = Callable[[Draft, Collection[str], Diagnostics], set[str]]
 
-def check_model(keys: Mapping[str, Any], diagnostics: Diagnostics, find_type: TypeFinder) -> Model:
+
+def check_model(
+    keys: Mapping[str, Any], diagnostics: Diagnostics, find_type: TypeFinder, expand: Expand = expand_all
+) -> Model:
+    """`expand` lets the components expand. A caller may wrap it, to see the draft before and after."""
     duration_ns, epoch, seed = _own_keys(keys, diagnostics)
     reader = ScenarioReader(diagnostics, Context("", epoch, duration_ns / values.NS, None, frozenset()), find_type)
     reader.read_scenario(keys)
     reader.add_providers(Roles(reader.nodes.values()), reader.nodes)
     names = Names(reader.nodes, reader.broken, diagnostics)
     draft = Draft(reader, Wiring(names))
-    unsound = expand_all(draft, reader.broken, diagnostics)
+    unsound = expand(draft, reader.broken, diagnostics)
     injections, changes = read_injections(keys.get("faults"), names, draft, duration_ns, diagnostics)
     recordings = read_recordings(keys.get("record"), names)
     metrics = read_metrics(keys.get("metrics"), names, duration_ns, diagnostics)
