@@ -22,23 +22,20 @@ _TYPES: dict[str, Any] = {"d": ctypes.c_double, "i": ctypes.c_int64, "p": ctypes
 _STARTING_S = 60.0  # for the interpreter and its imports, which are none of the FMU's doing
 
 
-class IsolatedLibrary:
-    handle = 0
+class IsolatedProcess:
+    """A worker with one object, which it makes by `method` and `arguments`. A crash or a hang raises `FmuError`."""
 
-    def __init__(self, path: Path, version: int, identifier: str, log: Logger, folder: Path, timeout: float) -> None:
-        self.failure: BaseException | None = None
+    def __init__(self, method: str, arguments: tuple[Any, ...], log: Logger, folder: Path, timeout: float) -> None:
         self._log, self._timeout = log, timeout
-        self._arrays: dict[int, Any] = {}
-        self._callbacks: dict[str, Any] = {}
         self._deadline, self._is_overdue, self._closed = float("inf"), False, threading.Event()
         command = [sys.executable, "-P", "-m", "cosim.fmi.worker", str(folder)]
         # In a session of its own, Ctrl-C reaches only us, and we end the FMU by the rules.
         self._process = subprocess.Popen(command, stdin=subprocess.PIPE, stdout=subprocess.PIPE, start_new_session=True)
         threading.Thread(target=self._watch, daemon=True).start()
         try:
-            self._ask("loading", "load", (path, version, identifier), _STARTING_S + timeout)
+            self._ask("loading", method, arguments, _STARTING_S + timeout)
         except BaseException:
-            self.close(False)
+            self.stop()
             raise
 
     def _watch(self) -> None:
@@ -79,6 +76,28 @@ class IsolatedLibrary:
             return f"{cause} If it is only slow, raise `timeout`."
         return f"its process crashed in {doing}: {signal.strsignal(-code) if code < 0 else f'exit code {code}'}."
 
+    def stop(self) -> None:
+        self._closed.set()
+        for stream in filter(None, (self._process.stdin, self._process.stdout)):
+            with contextlib.suppress(OSError):
+                stream.close()
+        try:
+            with contextlib.suppress(subprocess.TimeoutExpired):
+                self._process.wait(2)
+        finally:
+            self._process.kill()
+            self._process.wait()
+
+
+class IsolatedLibrary(IsolatedProcess):
+    handle = 0
+
+    def __init__(self, path: Path, version: int, identifier: str, log: Logger, folder: Path, timeout: float) -> None:
+        self.failure: BaseException | None = None
+        self._arrays: dict[int, Any] = {}
+        self._callbacks: dict[str, Any] = {}
+        super().__init__("load", (path, version, identifier), log, folder, timeout)
+
     def instantiate(self, is_exchange: bool, name: str, token: str, resources: str, *flags: bool) -> bool:
         return self._ask("Instantiate", "instantiate", (is_exchange, name, token, resources, *flags))
 
@@ -106,13 +125,4 @@ class IsolatedLibrary:
         self._arrays[array.ctypes.data] = array
 
     def close(self, may_unload: bool) -> None:
-        self._closed.set()
-        for stream in filter(None, (self._process.stdin, self._process.stdout)):
-            with contextlib.suppress(OSError):
-                stream.close()
-        try:
-            with contextlib.suppress(subprocess.TimeoutExpired):
-                self._process.wait(2)
-        finally:
-            self._process.kill()
-            self._process.wait()
+        self.stop()

@@ -1,4 +1,4 @@
-"""The process of an isolated FMU. It answers calls until its input ends, and never outlives its parent."""
+"""The process of an isolated FMU or C library. It answers until its input ends, and never outlives its parent."""
 
 from __future__ import annotations
 
@@ -12,6 +12,8 @@ import time
 from typing import Any
 
 import numpy as np
+
+from cosim.ccode.errors import CCodeError
 
 from .library import FmuError, LoadedLibrary
 
@@ -47,10 +49,12 @@ def serve(folder: str) -> None:
             if method == "load":
                 path, version, identifier = arguments
                 library, result = LoadedLibrary(path, version, identifier, lambda *line: answer("log", *line)), None
+            elif method == "make":  # a class and its arguments
+                library, result = arguments[0](*arguments[1:]), None
             else:
                 result = getattr(library, method)(*arguments)
             answer("done", result, [array.tobytes() for array in arguments if isinstance(array, np.ndarray)])
-        except FmuError as error:
+        except (FmuError, CCodeError) as error:
             answer("error", str(error))
 
 
