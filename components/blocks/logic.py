@@ -15,7 +15,7 @@ from cosim.planning.builder import Builder
 from cosim.units import ANY_UNIT
 
 from .signal_types import common_size, common_unit, element, fitted, fitted_input, fitted_keys, size_of
-from .stepping import step_search
+from .stepping import only_jumps, step_search
 
 _SYMBOLS = {">": "above", "<": "below", ">=": "at_least", "<=": "at_most", "==": "equal", "!=": "unequal"}
 # Each operator asks whether a margin is above zero. These are the margin's sign, or 0 for its absolute value, and
@@ -92,7 +92,7 @@ class ContinuousCompare(Compare):
     """In continuous use the answer changes at a zero crossing, so that no integrator steps over the jump.
 
     The detector sees a jump of the signal a nanosecond late, when a sampled reader of that instant has stepped. So the
-    answer waits for the detector only where an integrator depends on it.
+    answer waits for the detector only where an integrator depends on it, and the signal does more than jump.
     """
 
     _waits_for_crossings = Derived(dtype=bool)
@@ -105,7 +105,7 @@ class ContinuousCompare(Compare):
         own = builder[builder.name]
         is_whole = all(own.fields[wire.target.field].dtype is not float for wire in builder.into(own.name))
         is_integrated = any(builder[name].integrated for name in builder.downstream(own.name))
-        self._waits_for_crossings = is_integrated and not is_whole
+        self._waits_for_crossings = is_integrated and not (is_whole or only_jumps(builder))
 
     def output(self, t: float) -> None:
         for index in range(len(self.value)):

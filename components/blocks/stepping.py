@@ -4,10 +4,12 @@ import math
 from fractions import Fraction
 
 from cosim.authoring.blocks import Block
+from cosim.authoring.component import traits_of
 from cosim.authoring.values import NS, SECONDS_PER_NS
 from cosim.planning.builder import Builder
 from cosim.planning.model import Node
 
+from ..sources import Table
 from .waveforms import STEPS_PER_CYCLE, Waveform
 
 LONGEST_STEP = Fraction(1)  # seconds, where nothing around a block sets a pace
@@ -43,6 +45,19 @@ def step_search(builder: Builder) -> None:
     is_paced = any(one.integrated or has_own_clock(one) for one in sources)
     if not has_own_clock(builder[builder.name]) and (_wave_steps(builder) or not is_paced):
         builder.set_clock(builder.name, period=min([*_source_steps(builder), *_wave_steps(builder)] or [LONGEST_STEP]))
+
+
+def only_jumps(builder: Builder) -> bool:
+    """Whether all that a block reads is constant between breakpoints: held samples and rows, through plain blocks."""
+
+    def is_steady(node: Node) -> bool:
+        if isinstance(node.component, Table):
+            return bool(node.options["between"] == "hold")
+        is_plain = isinstance(node.component, Block) and traits_of(node.component).is_built_in
+        holds = all(wire.samples == 1 for wire in builder.into(node.name))
+        return is_plain and holds and not (node.integrated or isinstance(node.component, Waveform))
+
+    return all(is_steady(builder[name]) for name in builder.upstream(builder.name))
 
 
 def _sampled_steps(builder: Builder) -> list[Fraction]:

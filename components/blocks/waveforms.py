@@ -13,6 +13,7 @@ from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Crossing, Derived, Field, Option, Output, Parameter, Value
 from cosim.authoring.hooks import Neighbours, adapts, expands
 from cosim.authoring.values import NS
+from cosim.planning import graphs
 from cosim.planning.builder import Builder
 from cosim.units import ANY_UNIT
 
@@ -72,14 +73,20 @@ class Waveform(Block):
     def _note_readers(self, builder: Builder) -> None:
         """The longest step at which a fixed-step integrator or a search for crossings looks at the wave."""
         builder.allow_changes(*self.FREQUENCIES)
+
+        def readers(name: str) -> list[str]:
+            """Behind a comparison, a signal of true and false no longer swings."""
+            wires = (wire for wire in builder.out_of(name) if builder[name].fields[wire.source.field].dtype is float)
+            return [wire.target.node for wire in wires if builder[wire.target.node].is_continuous]
+
         steps = [0.0]
-        for reader in (builder[name] for name in builder.downstream(builder.name) - {builder.name}):
+        for reader in (builder[name] for name in graphs.reachable(readers, readers(builder.name))):
             is_fixed = reader.integrated and not getattr(reader.integration.integrator, "tolerance", None)
             if reader.named(Crossing) and isinstance(reader.component, Block) and self._highest_frequency() > 0:
                 steps.append(1 / (STEPS_PER_CYCLE * self._highest_frequency()))
             elif is_fixed and reader.timing.period_ns:
                 steps.append(float(reader.timing.period_ns / NS))
-        self._reader_step = max(steps)
+        self._reader_step = max(steps) if isinstance(self, Continuous) else 0.0
 
     def configure(self) -> None:
         frequency, name = self._highest_frequency(), self.context.name

@@ -119,6 +119,8 @@ class _Clocks:
         self.timings: dict[str, Timing] = {name: timing for name, timing in sampled.items() if timing.period_ns}
         self.periods = {name: timing.period_ns for name, timing in sampled.items() if timing.period_ns}
         own = {name: timing.task.processor if timing.task else name for name, timing in self.timings.items()}
+        self.followers = {name for name in own if nodes[name].clock_from in own}  # blocks that have no offset to set
+        own |= {name: own[nodes[name].clock_from] for name in self.followers}
         self.flow = list(itertools.pairwise(names))
         self.free = list(dict.fromkeys(own[name] for name in names if name in own))
         self.clock_of = {name: clock if clock in self.free else _FIXED for name, clock in own.items()}
@@ -129,7 +131,7 @@ class _Clocks:
         origin = shifts[self.free[0]] if self.free and _FIXED not in self.clock_of.values() else 0
         offsets = {}
         for name, clock in self.clock_of.items():
-            if clock != _FIXED:
+            if clock != _FIXED and name not in self.followers:
                 given_ns, period_ns = self.timings[name].offset_ns, self.periods[name]
                 start_ns = given_ns // period_ns * period_ns  # a component that starts late still does
                 offsets[f"{name}.offset"] = round(start_ns + (given_ns + shifts[clock] - origin) % period_ns) / NS

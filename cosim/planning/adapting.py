@@ -132,7 +132,7 @@ class Adapting:
             neighbours.readers[one.source.field].append(_type_in(reader, one.target.field))
         node = self._read(sketch, neighbours._replace(sources=sources), is_trial)
         if node:
-            self._nodes[name] = node
+            self._nodes[name] = replace(node, clock_from=sketch.clock_from) if sketch.clock_from else node
         return node is not None
 
     def _type_of(self, signal: Signal) -> SignalType:
@@ -148,7 +148,7 @@ class Adapting:
         for name, ticks in inherited_clocks(blocks, timings, into, out_of).items():
             sketch = self._sketches[name]
             component = copy_of(sketch.component, keys={**sketch.keys, **ticks.keys})
-            self._sketches[name] = replace(sketch, component=component)
+            self._sketches[name] = replace(sketch, component=component, clock_from=ticks.leader)
 
     def _edges(self, connections: list[_Connection]) -> list[Edge]:
         """Those that carry changes during a run."""

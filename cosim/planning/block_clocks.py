@@ -14,11 +14,12 @@ from .model import Node, Timing
 
 
 class Ticks(NamedTuple):
-    """Instants that come at a steady rate. `period_ns` is nominal."""
+    """Instants that come at a steady rate. `period_ns` is nominal, and `leader` the component that sets it."""
 
     period_ns: Fraction
     offset_ns: int
     drift: Fraction
+    leader: str
 
     def includes(self, other: Ticks) -> bool:
         """Whether each of the other's instants is one of these, after both are rounded to nanoseconds."""
@@ -66,12 +67,7 @@ def inherited_clocks(
     free = set(blocks)
 
     def ticks_of(name: str, later_ns: int = 0) -> Ticks | None:
-        if name in free:
-            ticks = found.get(name)
-        else:
-            timing = timings[name]
-            is_steady = timing and timing.period_ns and not (timing.jitter_ns or timing.task)
-            ticks = Ticks(timing.period_ns, timing.offset_ns, timing.drift) if is_steady else None  # type: ignore[union-attr,arg-type]
+        ticks = found.get(name) if name in free else _steady_ticks(name, timings[name])
         return ticks and ticks._replace(offset_ns=ticks.offset_ns + later_ns)
 
     def arrivals(edge: Edge) -> Ticks | None:
@@ -89,6 +85,12 @@ def inherited_clocks(
         if name in behind_samples and name not in found and (ticks := _finest(reads)):
             found[name] = ticks
     return found
+
+
+def _steady_ticks(name: str, timing: Timing | None) -> Ticks | None:
+    if timing is None or not timing.period_ns or timing.jitter_ns or timing.task:
+        return None
+    return Ticks(timing.period_ns, timing.offset_ns, timing.drift, name)
 
 
 def _finest(clocks: Iterable[Ticks | None]) -> Ticks | None:

@@ -100,6 +100,7 @@ class Node:
     options: dict[str, Any]
     integration: Integration = Integration()
     stands_for: str = ""  # the part whose name it has taken, and whose parameters it offers too
+    clock_from: str = ""  # for a block with no clock of its own, the component whose clock it follows
     fixed: dict[str, str] = dataclasses.field(default_factory=dict)  # why each of some parameters cannot change
 
     @property

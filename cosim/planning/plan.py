@@ -12,7 +12,7 @@ from cosim.authoring.blocks import Block
 from cosim.authoring.common_keys import INTEGRATION_KEYS
 from cosim.authoring.errors import Diagnostics
 from cosim.authoring.fields import Crossing, Derived, Input
-from cosim.numerics.integrators import Integrator, Radau, rk4
+from cosim.numerics.integrators import Integrator, Radau, rk4, rkf45
 from cosim.numerics.interpolators import Interpolator
 
 from . import graphs
@@ -190,7 +190,10 @@ def _system(model: Model, members: list[str], wires: list[Wire], diagnostics: Di
     for wire in (wire for wire in wires if wire.delay_ns):
         cause = f"{wire.target} and {wire.source} are integrated as one, so no delay can stand between them."
         diagnostics.add(wire.path, f"{cause} Put a sampled component between them, and delay its samples.")
-    calls, integrator = _calls(model, members, wires, diagnostics), _integrator(model, host, members, diagnostics)
+    calls, integrator = (
+        _calls(model, members, wires, diagnostics),
+        _integrator(model, host, members, wires, diagnostics),
+    )
     system = SystemPlan(host.name, calls, host.timing, integrator, host.integration.interpolator)
     for name in members:
         _note_unused_methods(model.nodes[name], system, diagnostics)
@@ -227,7 +230,9 @@ def _calls(model: Model, members: list[str], wires: list[Wire], diagnostics: Dia
         return dict(sorted(graph.items()))
 
 
-def _integrator(model: Model, host: Node, members: list[str], diagnostics: Diagnostics) -> Integrator:
+def _integrator(
+    model: Model, host: Node, members: list[str], wires: list[Wire], diagnostics: Diagnostics
+) -> Integrator:
     """The host's. If that is only its default, and its fixed step cannot follow a member, an adaptive one."""
     integrator = host.integration.integrator or rk4()
     limits = [limit for name in members for limit in scheduled_limits(model.nodes[name], model.changes)]
@@ -235,6 +240,8 @@ def _integrator(model: Model, host: Node, members: list[str], diagnostics: Diagn
     is_default = "integrator" not in host.keys
     if of_blocks and is_default and isinstance(stiff := adaptive_for(min(of_blocks), host.timing), Radau):
         return stiff  # a block's own default is adaptive but explicit, and would crawl through a very fast pole
+    if is_default and not getattr(integrator, "tolerance", None) and _closes_loop_by_block(model, members, wires):
+        return adaptive_for(min(limits), host.timing) if limits else rkf45()
     if (limit := broken_limit(limits, host.timing, integrator)) is None:
         return integrator
     if is_default:
@@ -242,6 +249,13 @@ def _integrator(model: Model, host: Node, members: list[str], diagnostics: Diagn
         return own if own and getattr(own, "tolerance", None) else adaptive_for(limit, host.timing)
     diagnostics.warn((*host.path, "integrator"), cannot_follow(limit, host.name, host.timing, integrator))
     return integrator
+
+
+def _closes_loop_by_block(model: Model, members: list[str], wires: list[Wire]) -> bool:
+    """A gain in a continuous loop makes poles of which no member knows, so no fixed step is sure to follow them."""
+    blocks = {name for name in members if isinstance(model.nodes[name].component, Block)}
+    loops = graphs.strongly_connected(_graph(members, wires)) if blocks else []
+    return any(len(loop) > 1 and not blocks.isdisjoint(loop) for loop in loops)
 
 
 def _note_unused_methods(member: Node, system: SystemPlan, diagnostics: Diagnostics) -> None:

@@ -15,7 +15,7 @@ from cosim.authoring.connections import inputs_mapping
 from cosim.authoring.errors import Diagnostic, Diagnostics, KeyPath, Place, refusal, refusing, suggestion
 from cosim.native import watchdog
 from cosim.native.memory import trimming_on_error
-from cosim.planning.groups import GROUP_KEYS, member_paths
+from cosim.planning.groups import GROUP_KEYS, PACE_KEYS, member_paths
 from cosim.planning.plan import Plan, make_plan
 from cosim.results.result import Result
 from cosim.runtime.hil_session import with_round_trips
@@ -60,9 +60,10 @@ class Definition:
         first, *rest = key.split(".")
         if first == "record" and rest:
             return (first, ".".join(rest))
-        if first in KEYS and (first in ("components", "faults", "metrics") or not rest):
-            return (first, *(int(name) if name.isdigit() else name for name in rest))
         components = self.keys.get("components") or {}
+        is_component = first in PACE_KEYS and first in components
+        if first in KEYS and not is_component and (first in ("components", "faults", "metrics") or not rest):
+            return (first, *(int(name) if name.isdigit() else name for name in rest))
         members = {first: (first,)} if first in components else dict(member_paths(components))
         if first not in members:
             raise refusal(place, f"there is no key or component {first!r}.{suggestion(first, [*KEYS, *members])}")
@@ -98,7 +99,7 @@ class Definition:
         changed = self
         for key, value in changes.items():
             path = changed.path_of(key, place)
-            if path[-1] in ("rate", "period") and (len(path) == 1 or len(path) > 2):
+            if path[-1] in PACE_KEYS and (len(path) == 1 or len(path) > 2):
                 changed = changed.with_value((*path[:-1], "rate" if path[-1] == "period" else "period"), None, place)
             changed = changed.with_value(path, value, place)
         return changed

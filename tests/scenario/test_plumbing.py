@@ -7,6 +7,7 @@ from ruamel.yaml import YAML
 
 import cosim
 from cosim import Component, Group, Input, Output, Scenario, ScenarioError
+from cosim.analysis import run_sweep
 from cosim.analysis.search_parameters import added_delay
 from cosim.scenario.schema import scenario_schema
 
@@ -94,6 +95,12 @@ def test_set_reaches_a_default_clock_and_the_members_of_a_flat_group(short):
     assert periods_ms(cosim.load(short, {"control.rate": "4 Hz"}))["control"] == 250
 
 
+def test_a_component_may_be_called_rate():
+    scenario = Scenario(duration=1, components={"rate": {"type": "Table", "rows": [[0, 1]]}})
+    scenario.set("rate", {"type": "Table", "rows": [[0, 1, 2]]})
+    assert model(scenario).nodes["rate"].values["value"].shape == (2,)
+
+
 def test_set_changes_one_input_of_a_list(short):
     changes = {"control.inputs.quaternion.delay": "5 ms", "control.inputs.angular_velocity": "attitude"}
     assert reads(cosim.load(short, changes | {"control.inputs.enabled": None}), "control") == {
@@ -106,6 +113,24 @@ def test_a_margin_can_delay_an_input_that_a_whole_component_feeds(short):
     scenario = cosim.load(short)
     delayed = added_delay(scenario._definition, model(scenario), "control.quaternion", None).definition_at(0.25)
     assert [str(wire.source) for wire in delayed.plan().model.wires if wire.delay_ns] == ["tracker.quaternion"]
+
+
+def test_a_sweep_varies_a_default_clock_and_a_member_of_a_flat_group(write, tmp_path):
+    text = """
+    duration: 1 s
+    components:
+      software:
+        type: Group
+        flat: true
+        rate: 1 Hz
+        components:
+          limit: {type: RateLimit, limit: 1, inputs: {signal: far}}
+      far: {type: Constant, value: 100}
+    metrics: {reach: {signal: limit.value, statistic: peak}}
+    """
+    vary = {"software.rate": [1, 4], "limit.limit": [1, 2]}
+    table = run_sweep(write("ramp.yaml", text), vary=vary, out=tmp_path / "out", jobs=1)
+    assert table["reach"].tolist() == pytest.approx([2, 4, 1.25, 2.5])  # the ticks at 0 s and at 1 s both count
 
 
 def test_an_including_file_names_members_of_a_flat_group_plainly(short, write):

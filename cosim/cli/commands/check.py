@@ -83,6 +83,7 @@ def _sampled(plan: Plan, node: Node) -> tuple[str, ...]:
     words = [clock(timing.period_ns) if timing.period_ns else "its own alarm"]
     words += _spans(offset=timing.offset_ns, jitter=timing.jitter_ns, latency=timing.latency_ns)
     words += [f"drift {float(timing.drift) * 1e6:g} ppm"] if timing.drift else []
+    words += [f"following {node.clock_from}"] if node.clock_from else []
     words += [] if traits_of(node.component).is_compiled else ["plain Python"]
     return node.name, type(node.component).__name__, str(1 + plan.levels[node.name]), ", ".join(words)
 

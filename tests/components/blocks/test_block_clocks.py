@@ -74,20 +74,32 @@ def test_a_sample_time_that_a_block_hides_is_warned_of():
         )._definition.plan()
 
 
+def test_a_late_fault_that_falls_between_a_blocks_ticks_is_warned_of():
+    components = {"a": Clock(rate=10), "gain": Gain(gain=1, inputs={"signal": "a"})}
+    scenario = Scenario(duration=1, components=components, faults=[{"signal": "a.time", "kind": "late", "value": 0.03}])
+    with pytest.warns(UserWarning, match="gain follows the clock of a"):
+        scenario._definition.plan()
+
+
 def test_a_default_clock_samples_a_block_unless_it_is_continuous():
     waves = {"held": Sine(amplitude=1, frequency=1), "smooth": Sine(amplitude=1, frequency=1, continuous=True)}
     nodes = Scenario(duration=1, rate=10, components=waves)._definition.plan().model.nodes
     assert not nodes["held"].is_continuous and nodes["smooth"].is_continuous
 
 
-def test_blocks_in_a_path_change_none_of_its_ages():
-    def ages(changes):
-        scenario = cosim.load("pointing", {"duration": "2 s"} | changes)
-        paths = measure_timing(scenario)["paths"]
-        return {path["components"][0]: path["age"] for path in paths}
+def test_a_block_in_a_path_changes_none_of_its_ages_at_any_phase():
+    def ages(source, **between):
+        law = {"type": "LinearSystem", "rate": 4, "low_pass": 1, "inputs": {"signal": source}}
+        plant = {"type": "LinearSystem", "low_pass": 0.1, "inputs": {"signal": "law"}}
+        sensor = Gain(gain=-1, rate=10, latency=0.01, inputs={"signal": "plant"})
+        scenario = Scenario(duration=3, components={"law": law, "plant": plant, "sensor": sensor, **between})
+        (path,) = measure_timing(scenario, worst_phase=True)["paths"]
+        return path["age"], path["worst_phase"]["age"], set(path["worst_phase"]["offsets"])
 
-    gain = {"type": "Gain", "gain": 1, "inputs": {"signal": "control.torque"}}
-    assert ages({"components.gain": gain, "allocation.inputs.torque": "gain"}) == ages({})
+    with_block, without = ages("gain", gain=Gain(gain=1, inputs={"signal": "sensor"})), ages("sensor")
+    assert with_block[0] == without[0] and with_block[2] == without[2]
+    assert with_block[1] == pytest.approx(without[1], abs=1e-6)
+    assert with_block[1] == pytest.approx(0.01 + 0.1 + 0.25, abs=1e-6)
 
 
 class Square(Block):

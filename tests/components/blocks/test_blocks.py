@@ -118,6 +118,23 @@ def test_hysteresis_moves_the_way_back(clock, error):
     assert areas == pytest.approx([0.4 - 1 / 12, 0.5], abs=error)  # it is true from 30° to 210°
 
 
+def test_a_jump_is_compared_at_its_very_instant():
+    components = {
+        "step": block("Table", rows=[[0, 0], [1, 1]]),
+        "on": block("Compare", {"signal": "step"}, threshold=0.5),
+    }
+    components |= {"area": integral("on"), "reader": block("Gain", {"signal": "on"}, gain=1, rate=1)}
+    assert last(components, "reader.value", 1) == 1
+    assert last(components, "area.value", 2) == pytest.approx(1, abs=1e-14)
+
+
+def test_a_gain_that_makes_a_loop_too_fast_for_its_step_is_followed():
+    body = block("Attitude", {"torque": "law"}, rate=1, inertia=np.eye(3), angular_velocity=[0.01, 0, 0])
+    law = block("Gain", {"signal": "body.angular_velocity"}, gain="-2.7 Nms")
+    components = {"body": body, "law": law, "x": block("Select", {"signal": "body.angular_velocity"}, elements=0)}
+    assert last(components, "x.value", 1) == pytest.approx(0.01 * np.exp(-2.7), rel=1e-6)
+
+
 def test_a_sampled_rate_limit_moves_by_its_limit_in_each_period():
     steps = block("Table", rows=[[0, 0], [1, 1], [3, -1]], unit="rad")
     limit = block("RateLimit", {"signal": "steps"}, rate=8, rising="2 rad/s", falling=4)
