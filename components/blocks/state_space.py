@@ -1,7 +1,4 @@
-"""Linear systems as matrices: from coefficients, from a filter's frequencies or from a library's object.
-
-The methods are those of Franklin, Powell and Workman, "Digital Control of Dynamic Systems", chapters 4 and 6.
-"""
+"""Linear systems as matrices: from coefficients, from a filter's frequencies or from a library's object."""
 
 import math
 from typing import Any, NamedTuple
