@@ -33,10 +33,12 @@ def read_body(value: Any) -> Body:
     real = BODIES.get(str(value.get("name", "")).strip().lower())
     constants = read_mapping(value, _KEYS, () if real else ("mu", "radius"), "{mu: 4.9e12, radius: 1737 km}")
     if real is None:
-        return Body(**{"name": "body"} | constants)
+        constants.setdefault("name", "body")
+        return Body(**constants)
     if not math.isclose(constants.get("mu", real.mu), real.mu, rel_tol=0.01):
         cause = f"a real body has that name, but its GM is {real.mu:.5g} m^3/s^2, and its ephemeris would be taken"
         raise BadValue("name", f"{cause}. Choose another.")
     for key in constants.keys() & {"rotation_rate", "prime_meridian", "pole"} if real == EARTH else ():
         raise BadValue(key, "the Earth turns as the IERS measures. Remove this key, or choose another `name`.")
-    return replace(real, **constants | {"name": real.name})
+    constants["name"] = real.name
+    return replace(real, **constants)

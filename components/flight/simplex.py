@@ -11,12 +11,26 @@ import numpy as np
 
 from cosim.astro.tables import Array
 
-_ROUNDING = 1e-10  # a pivot or a slope below this is nothing, where b and the columns of A have lengths near 1
+# A pivot or a slope below this is nothing, where b and the columns of A have lengths near 1. Thrusters that differ by
+# about as much leave a pivot now above it and now below, so a demand that is missed gets a second try with the coarser.
+_FINE, _COARSE = 1e-10, 1e-7
 _NONE = -1
 
 
 def solve_cheapest(effects: Array, demand: Array, limits: Array, costs: Array, x: Array) -> float:
     """Fills `x`, and returns the share of the `demand` (b) that it meets. `effects` is A."""
+    share = _solve(effects, demand, limits, costs, x, _FINE)
+    if share < 1.0 - _COARSE:
+        other = np.zeros(len(x))
+        other_share = _solve(effects, demand, limits, costs, other, _COARSE)
+        if other_share > share + _COARSE:
+            share = other_share
+            for column in range(len(x)):
+                x[column] = other[column]
+    return share
+
+
+def _solve(effects: Array, demand: Array, limits: Array, costs: Array, x: Array, rounding: float) -> float:
     rows, count = effects.shape
     length = 0.0
     for row in range(rows):
@@ -27,7 +41,8 @@ def solve_cheapest(effects: Array, demand: Array, limits: Array, costs: Array, x
         return 1.0
     # The last column is that of s. Below the equations lies a row of reduced costs for each phase.
     tableau = np.zeros((rows + 2, count + 1))
-    value, lower, upper = np.zeros(count + 1), np.zeros(count + 1), np.ones(count + 1)
+    unknowns = np.zeros((3, count + 1))
+    value, lower, upper = unknowns[0], unknowns[1], unknowns[2]
     basis = np.full(rows, float(_NONE))
     for column in range(count):
         for row in range(rows):
@@ -35,29 +50,31 @@ def solve_cheapest(effects: Array, demand: Array, limits: Array, costs: Array, x
         tableau[rows + 1, column], upper[column] = costs[column], limits[column] / length
     for row in range(rows):
         tableau[row, count] = -demand[row] / length
-    tableau[rows, count] = -1.0
-    _minimize(tableau, rows, basis, value, lower, upper)
-    share: float = min(max(value[count], 0.0), 1.0)
+    tableau[rows, count], upper[count] = -1.0, 1.0
+    _minimize(tableau, rows, basis, unknowns, rounding)
+    share = min(max(float(value[count]), 0.0), 1.0)
     lower[count] = upper[count] = value[count]
-    _minimize(tableau, rows + 1, basis, value, lower, upper)
+    _minimize(tableau, rows + 1, basis, unknowns, rounding)
     for column in range(count):
         x[column] = min(max(value[column] * length, 0.0), limits[column])
     return share
 
 
-def _minimize(tableau: Array, objective: int, basis: Array, value: Array, lower: Array, upper: Array) -> None:
+def _minimize(tableau: Array, objective: int, basis: Array, unknowns: Array, rounding: float) -> None:
     """Moves from corner to corner until the cost in the row `objective` falls along no edge.
 
-    `basis` has the unknown that each equation is solved for, or `_NONE` while it is solved for none.
+    `basis` has the unknown that each equation is solved for, or `_NONE` while it is solved for none. The rows of
+    `unknowns` are their values, their lower bounds and their upper bounds.
     """
+    value, lower, upper = unknowns[0], unknowns[1], unknowns[2]
     patience = 10 * len(value)
     for move in range(100 * patience):
         by_bland = move > patience  # Bland's rule is slow, but it cannot go round in circles
-        entering = _entering(tableau, objective, value, lower, upper, by_bland)
+        entering = _entering(tableau, objective, unknowns, by_bland, rounding)
         if entering == _NONE:
             return
         sign = 1.0 if tableau[objective, entering] < 0.0 else -1.0
-        leaving, step = _leaving(tableau, entering, sign, basis, value, lower, upper, by_bland)
+        leaving, step = _leaving(tableau, entering, sign, basis, unknowns, by_bland, rounding)
         for row in range(len(basis)):
             if basis[row] != _NONE:
                 value[int(basis[row])] -= sign * step * tableau[row, entering]
@@ -73,9 +90,10 @@ def _minimize(tableau: Array, objective: int, basis: Array, value: Array, lower:
     raise ArithmeticError("the simplex method does not end. Look for thrusters that are nearly, but not quite, alike.")
 
 
-def _entering(tableau: Array, objective: int, value: Array, lower: Array, upper: Array, by_bland: bool) -> int:
+def _entering(tableau: Array, objective: int, unknowns: Array, by_bland: bool, rounding: float) -> int:
     """The unknown along which the cost falls fastest, or by Bland's rule the first along which it falls."""
-    best, steepest = _NONE, _ROUNDING
+    value, lower, upper = unknowns[0], unknowns[1], unknowns[2]
+    best, steepest = _NONE, rounding
     for column in range(len(value)):
         slope = tableau[objective, column]
         has_room = value[column] < upper[column] if slope < 0.0 else value[column] > lower[column]
@@ -87,13 +105,14 @@ def _entering(tableau: Array, objective: int, value: Array, lower: Array, upper:
 
 
 def _leaving(
-    tableau: Array, entering: int, sign: float, basis: Array, value: Array, lower: Array, upper: Array, by_bland: bool
+    tableau: Array, entering: int, sign: float, basis: Array, unknowns: Array, by_bland: bool, rounding: float
 ) -> tuple[int, float]:
     """The equation whose unknown first reaches a bound, and the step to there. `_NONE` if the entering one does."""
+    value, lower, upper = unknowns[0], unknowns[1], unknowns[2]
     leaving, step = _NONE, upper[entering] - lower[entering]
     for row in range(len(basis)):
         fall, unknown = sign * tableau[row, entering], int(basis[row])
-        if abs(fall) <= _ROUNDING:
+        if abs(fall) <= rounding:
             continue
         room = 0.0
         if unknown != _NONE:
