@@ -139,7 +139,8 @@ class Thrusters(Continuous, role="thrusters"):
             if on_time == 0.0 or (withheld + on_time) * thrust * (1.0 + 1e-9) < self.min_impulse[thruster]:
                 self._closing[thruster] = t
                 return
-            self._earliest_closing[thruster] = t + (self.min_impulse[thruster] / thrust if thrust > 0.0 else 0.0)
+            if self.min_impulse[thruster] > 0.0:
+                self._earliest_closing[thruster] = t + self.min_impulse[thruster] / thrust
         self._closing[thruster] = max(t + on_time + withheld, self._earliest_closing[thruster])
 
     def _has_changed(self) -> bool:

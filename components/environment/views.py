@@ -6,17 +6,54 @@ from cosim.astro.euler import euler_rate, parse_sequence, to_euler
 from cosim.astro.frames import FRAMES, rotation_table, tabulated_rotation
 from cosim.astro.orbit_frames import orbital_angular_velocity, orbital_attitude
 from cosim.astro.orientation import inertial_to_fixed_state
-from cosim.astro.quaternions import Quaternion, conjugate, multiply, normalized, to_body, with_sign_of
+from cosim.astro.quaternions import conjugate, multiply, normalized, to_body, with_sign_of
 from cosim.astro.rotations import to_axis_angle, to_matrix, to_rodrigues
 from cosim.authoring.component import Continuous, built_in
-from cosim.authoring.fields import Crossing, Data, Derived, Input, Option, Output, State, Value
-from cosim.authoring.hooks import chooses_class
-from cosim.numerics.vectors import Vector, add, dot, subtract, times, vector
+from cosim.authoring.fields import Crossing, Data, Derived, Input, Option, Output, Parameter, State, Value
+from cosim.authoring.hooks import expands
+from cosim.numerics.vectors import add, dot, subtract, times, vector
+from cosim.planning.builder import Builder
 
 from . import tables
 from .local_frames import LOCAL_FRAMES, inertial_to_local
+from .watcher import Watcher
 
 _FARTHEST_FROM_ANCHOR = 0.5**0.5  # the cosine of half of 90°
+_ANCHOR_INPUTS = {
+    "position": "position",
+    "velocity": "velocity",
+    "_first_position": "position",
+    "_first_velocity": "velocity",
+    "_first_quaternion": "inertial_quaternion",
+}
+
+
+@built_in
+class FrameAnchor(Watcher):
+    """A recent attitude of the orbital frame. The frame's axes give its quaternion no sign, so it takes this one's.
+
+    The anchor moves whenever the frame has turned 90° from it, well before the sign is in doubt at 180°.
+    """
+
+    position = Input(3, "m")
+    velocity = Input(3, "m/s")
+    anchor = State(4, discrete=True, doc="At the start, it has the sign that is nearer to the spacecraft's attitude.")
+    _first_position = Input(3, "m", initial=True)
+    _first_velocity = Input(3, "m/s", initial=True)
+    _first_quaternion = Input(4, initial=True)
+    _nearness = Output()
+    _is_near = Crossing("_nearness")
+
+    def initialize(self) -> None:
+        self.anchor = with_sign_of(orbital_attitude(self._first_position, self._first_velocity), self._first_quaternion)
+
+    def output(self, t: float) -> None:
+        frame = orbital_attitude(self.position, self.velocity)
+        self._nearness = abs(dot(frame, self.anchor) + frame[3] * self.anchor[3]) - _FARTHEST_FROM_ANCHOR
+
+    def update(self, t: float) -> None:
+        if not self._is_near:
+            self.anchor = with_sign_of(orbital_attitude(self.position, self.velocity), self.anchor)
 
 
 @built_in
@@ -37,52 +74,37 @@ class AttitudeView(Continuous):
     axis = Output(3)
     angle = Output(unit="rad", doc="From 0 to π.")
     angular_velocity = Output(3, "rad/s", doc="Against the reference, in body axes.")
+    _has_anchor: Value = Parameter(dtype=bool, default=False)
+    _anchor = Input(4, default=[0, 0, 0, 1])
+    _is_orbital = Derived(dtype=bool)
     _sequence = Derived(3, dtype=int)
 
-    @chooses_class
-    def _choose_frame(self) -> type | None:
-        return OrbitalAttitudeView if self.relative_to == "orbital" else None
+    @expands
+    def _follow_frame(self, builder: Builder) -> None:
+        sources = {wire.target.field: wire.source for wire in builder.into(builder.name)}
+        self._has_anchor = self.relative_to == "orbital" and builder[sources["position"].node].is_continuous
+        if self._has_anchor:
+            anchor = builder.add("anchor", FrameAnchor())
+            for name, own in _ANCHOR_INPUTS.items():
+                builder.connect(sources[own].node, anchor, **{name: sources[own].field})
+            builder.connect(anchor, builder.name, _anchor="anchor")
 
     def configure(self) -> None:
-        self._sequence = self.sequence
+        self._is_orbital, self._sequence = self.relative_to == "orbital", self.sequence
 
     def output(self, t: float) -> None:
-        self._show(normalized(self.inertial_quaternion), vector(self.inertial_angular_velocity))
-
-    def _show(self, q: Quaternion, rate: Vector) -> None:
+        q, rate = normalized(self.inertial_quaternion), vector(self.inertial_angular_velocity)
+        if self._is_orbital:
+            rate = subtract(rate, to_body(q, orbital_angular_velocity(self.position, self.velocity)))
+            frame = orbital_attitude(self.position, self.velocity)
+            frame = with_sign_of(frame, self._anchor) if self._has_anchor else with_sign_of(frame, q)
+            q = multiply(conjugate(frame), q)
         self.quaternion, self.angular_velocity = q, rate
         self.matrix[0], self.matrix[1], self.matrix[2] = to_matrix(q)
         self.euler_angles = to_euler(q, self._sequence)
         self.euler_rates = euler_rate(self.euler_angles, rate, self._sequence)
         self.rodrigues = to_rodrigues(q)
         self.axis, self.angle = to_axis_angle(q)
-
-
-@built_in
-class OrbitalAttitudeView(AttitudeView):
-    """The orbital frame's axes give its quaternion no sign, so this view keeps to that of an earlier attitude.
-
-    That anchor moves whenever the body has turned 90° from it, well before the sign is in doubt at 180°.
-    """
-
-    _anchor = State(4, default=[0, 0, 0, 1], discrete=True)
-    _nearness = Output()
-    _is_near = Crossing("_nearness")
-
-    def output(self, t: float) -> None:
-        q, anchor = self._against_orbit(), self._anchor
-        self._nearness = dot(q, anchor) + q[3] * anchor[3] - _FARTHEST_FROM_ANCHOR
-        frame_rate_gcrf = orbital_angular_velocity(self.position, self.velocity)
-        frame_rate = to_body(normalized(self.inertial_quaternion), frame_rate_gcrf)
-        self._show(q, subtract(self.inertial_angular_velocity, frame_rate))
-
-    def update(self, t: float) -> None:
-        if not self._is_near:
-            self._anchor = self._against_orbit()
-
-    def _against_orbit(self) -> Quaternion:
-        frame = orbital_attitude(self.position, self.velocity)
-        return with_sign_of(multiply(conjugate(frame), normalized(self.inertial_quaternion)), self._anchor)
 
 
 _SLOW, _HELIOCENTRIC, _FIXED = -1, -2, -3  # the frames that are not among LOCAL_FRAMES

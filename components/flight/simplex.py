@@ -11,26 +11,14 @@ import numpy as np
 
 from cosim.astro.tables import Array
 
-# A pivot or a slope below this is nothing, where b and the columns of A have lengths near 1. Thrusters that differ by
-# about as much leave a pivot now above it and now below, so a demand that is missed gets a second try with the coarser.
-_FINE, _COARSE = 1e-10, 1e-7
 _NONE = -1
 
 
-def solve_cheapest(effects: Array, demand: Array, limits: Array, costs: Array, x: Array) -> float:
-    """Fills `x`, and returns the share of the `demand` (b) that it meets. `effects` is A."""
-    share = _solve(effects, demand, limits, costs, x, _FINE)
-    if share < 1.0 - _COARSE:
-        other = np.zeros(len(x))
-        other_share = _solve(effects, demand, limits, costs, other, _COARSE)
-        if other_share > share + _COARSE:
-            share = other_share
-            for column in range(len(x)):
-                x[column] = other[column]
-    return share
+def solve_cheapest(effects: Array, demand: Array, limits: Array, costs: Array, x: Array, rounding: float) -> float:
+    """Fills `x`, and returns the share of the `demand` (b) that it meets.
 
-
-def _solve(effects: Array, demand: Array, limits: Array, costs: Array, x: Array, rounding: float) -> float:
+    `effects` is A, whose columns have lengths near 1. A pivot or a slope below `rounding` counts as nothing.
+    """
     rows, count = effects.shape
     length = 0.0
     for row in range(rows):

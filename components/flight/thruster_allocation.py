@@ -15,6 +15,9 @@ from .non_negative import solve_non_negative
 from .simplex import solve_cheapest
 
 _CLOSE_ENOUGH = 1e-6  # the share by which a demand may be missed and still count as met
+# What the linear program takes for rounding. Thrusters that differ by about the finer leave it in doubt, so a demand
+# that is missed gets a second try with the coarser.
+_FINE, _COARSE = 1e-10, 1e-7
 _POSITIONS_DOC = "From the centre of mass. With `directions` of its own, it does not take these from the thrusters."
 
 
@@ -54,6 +57,7 @@ class ThrusterAllocation(Component):
     _demand = Derived(6, "N")
     _limits = Derived("thrusters", "N")
     _thrusts = Derived("thrusters", "N")
+    _other = Derived("thrusters", "N", doc="The thrusts of a second try.")
     _right_side = Derived("thrusters")
     _nearest = Derived("thrusters")
 
@@ -82,12 +86,7 @@ class ThrusterAllocation(Component):
         for thruster in range(len(self.duty)):
             is_out = self.excluded[thruster] or self.failed[thruster]
             self._limits[thruster] = 0.0 if is_out else self.thrust[thruster]
-        share = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._thrusts)
-        if share < 1.0 - _CLOSE_ENOUGH:
-            miss = self._aim_at_nearest()
-            if miss > _CLOSE_ENOUGH or share < _CLOSE_ENOUGH:
-                share = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._thrusts) - miss
-        self.feasible = share >= 1.0 - _CLOSE_ENOUGH
+        self.feasible = self._allocate() >= 1.0 - _CLOSE_ENOUGH
         if not self.feasible:
             self._first_miss = self._first_miss if self._misses else t
             self._misses += 1
@@ -98,6 +97,21 @@ class ThrusterAllocation(Component):
             force = add(force, scale(self.duty[thruster], self._forces[thruster]))
             torque = add(torque, scale(self.duty[thruster], self._torques[thruster]))
         self.expected_force, self.expected_torque = force, torque
+
+    def _allocate(self) -> float:
+        """Sets the thrusts, and returns the share of the demand that they meet."""
+        share = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._thrusts, _FINE)
+        if share >= 1.0 - _CLOSE_ENOUGH:
+            return share
+        miss = 0.0
+        if share < _CLOSE_ENOUGH:
+            miss = self._aim_at_nearest()
+            share = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._thrusts, _FINE)
+        if share < 1.0 - _CLOSE_ENOUGH:
+            second = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._other, _COARSE)
+            if second > share + _COARSE:
+                share, self._thrusts = second, self._other
+        return share - miss
 
     def _aim_at_nearest(self) -> float:
         """Replaces the demand by the nearest that thrusters of any strength could meet. Returns the relative miss."""

@@ -5,11 +5,13 @@ from typing import Any
 
 from cosim.authoring.component import Continuous, built_in
 from cosim.authoring.errors import BadValue
-from cosim.authoring.fields import Crossing, Input, Output, Parameter, State, Value
+from cosim.authoring.fields import Input, Output, Parameter, State, Value
 from cosim.authoring.hooks import expands
 from cosim.planning.builder import Builder
 
 _BRIM = 1e-8  # within this share of either end it counts as there, so that an integrator's error flips no flag
+_CHARGE, _UNSERVED = 0, 2
+_SOURCE_STEPS, _LONGEST_PERIOD_NS = 10, 10**10
 
 
 @built_in
@@ -30,45 +32,50 @@ class Battery(Continuous, role="power_bus", integrator="rkf45"):
     state_of_charge: Value = Output(default=1, reads=[], doc="From 0 to 1. As a key, it is that at the start.")
     energy = Output(unit="J", reads=[], doc="That is stored.")
     net_power = Output(unit="W", doc="The generation less the load.")
-    full = Crossing("_excess", doc="Whether it can take no more.")
-    empty = Crossing("_lack", doc="Whether it has run out.")
-    _charge = State()
-    _excess = Output(reads=[])
-    _lack = Output(reads=[])
-    _was_at_an_end = State(dtype=bool)
-    _first_empty = State(unit="s", default=-1, discrete=True)
+    full = Output(dtype=bool, reads=[], doc="Whether it can take no more.")
+    empty = Output(dtype=bool, reads=[], doc="Whether it has run out.")
+    unserved_energy = Output(unit="J", reads=[], doc="What the loads have drawn so far while it was empty.")
+    # The charge, the room that is left, and the unserved energy, as shares of the capacity. They are one state, which
+    # is never near zero, so that an integrator's tolerance is a share of the capacity too.
+    _shares = State(3)
 
     @expands
-    def _take_own_steps(self, builder: Builder) -> None:
-        """Without a clock it would be integrated with the attitude, which is far slower."""
+    def _choose_clock(self, builder: Builder) -> None:
+        """A few steps of the fastest source. Each change of a command throws away the step that is under way."""
         if not 0 <= self.state_of_charge <= 1:
             raise BadValue("state_of_charge", "it runs from 0 to 1. Write a percentage with its sign, like 80 %.")
         if not builder[builder.name].timing.period_ns:
-            builder.set_clock(builder.name, period="10 s")
+            periods = [builder[name].timing.period_ns for name in builder.upstream(builder.name)]
+            period_ns = min([_LONGEST_PERIOD_NS, *(_SOURCE_STEPS * period for period in periods if period)])
+            builder.set_clock(builder.name, period=f"{round(period_ns)} ns")
 
     def initialize(self) -> None:
-        self._charge = self.state_of_charge
+        self._shares = (self.state_of_charge, 1.0 - self.state_of_charge, 0.0)
 
     def output(self, t: float) -> None:
-        self.state_of_charge = min(max(self._charge, 0.0), 1.0)
+        charge = self._shares[_CHARGE]
+        self.full, self.empty = charge >= 1.0 - _BRIM, charge <= _BRIM
+        self.state_of_charge = 1.0 if self.full else 0.0 if self.empty else charge
         self.energy = self.state_of_charge * self.capacity
+        self.unserved_energy = self._shares[_UNSERVED] * self.capacity
         self.net_power = self.generation - self.load
-        self._excess, self._lack = self._charge - (1.0 - _BRIM), _BRIM - self._charge
 
     def derivative(self, t: float, rate: Any) -> None:
-        if self.net_power > 0.0:
-            rate._charge = 0.0 if self.full else self.net_power * self.charge_efficiency / self.capacity
+        gain, unserved = self.net_power / self.capacity, 0.0
+        if gain > 0.0:
+            gain *= 0.0 if self._shares[_CHARGE] >= 1.0 else self.charge_efficiency
+        elif self._shares[_CHARGE] <= 0.0:
+            gain, unserved = 0.0, -gain
         else:
-            rate._charge = 0.0 if self.empty else self.net_power / (self.discharge_efficiency * self.capacity)
+            gain /= self.discharge_efficiency
+        rate._shares = (gain, -gain, unserved)
 
-    def update(self, t: float) -> None:
-        if (self.full or self.empty) and not self._was_at_an_end:
-            self._charge = 1.0 if self.full else 0.0
-        self._was_at_an_end = self.full or self.empty
-        if self.empty and self.load > self.generation and self._first_empty < 0.0:
-            self._first_empty = t
+    def constrain(self) -> None:
+        charge = min(max(self._shares[_CHARGE], 0.0), 1.0)
+        self._shares = (charge, 1.0 - charge, self._shares[_UNSERVED])
 
     def terminate(self) -> None:
-        if self._first_empty >= 0.0:
-            cause = f"{self.context.name} ran empty at t = {self._first_empty:.6g} s"
-            warnings.warn(f"{cause}, and its loads went on working as no real ones would.", stacklevel=1)
+        if (unserved := self._shares[_UNSERVED]) > _BRIM:
+            cause = f"{self.context.name} ran empty, and its loads drew {unserved * self.capacity / 3600:.3g} Wh more"
+            remedy = f"Record {self.context.name}.empty to see when."
+            warnings.warn(f"{cause}, as no real ones could. {remedy}", stacklevel=1)

@@ -49,15 +49,14 @@ def test_a_battery_gives_up_an_eclipse_of_energy_and_fills_again():
     battery = BATTERY | {"discharge_efficiency": 0.9, "charge_efficiency": 0.8}
     components = {"orbit": ORBIT, "attitude": ATTITUDE, "wing": wing, "battery": battery}
     components["bus"] = {"type": "Load", "power": "10 W"}
-    record = {"battery.state_of_charge": 1, "battery.full": "all"}
+    record = {"battery.state_of_charge": 1, "battery.full": 1}
     result = Scenario(duration=5600, epoch="2024-03-20T03:06:00Z", components=components, record=record).run()
     radius, charge = RADIUS + 500e3, result["battery.state_of_charge"].to_numpy().ravel()
     used = 10 / 0.9 * 2 * np.arcsin(RADIUS / radius) * np.sqrt(radius**3 / MU)
     assert charge.min() == pytest.approx(1 - used / 36000, abs=2e-3)  # the penumbra takes 9 s
     assert charge.max() == charge[0] == charge[-1] == 1
-    assert result["battery.full"].to_numpy().ravel().tolist() == [True, False, True]
     surplus = 0.03 * 1361 / 0.9959**2 - 10
-    assert np.diff(result["battery.full"].index)[1] == pytest.approx(0.09 * used + used / (0.8 * surplus), rel=0.01)
+    assert (~result["battery.full"].to_numpy()).sum() == pytest.approx(0.09 * used + used / (0.8 * surplus), rel=0.01)
 
 
 def test_loads_follow_their_modes_and_their_switches_and_wheels_pay_for_their_spin(run):
@@ -77,7 +76,7 @@ def test_loads_follow_their_modes_and_their_switches_and_wheels_pay_for_their_sp
 
 def test_an_empty_battery_says_so(run):
     components = {"battery": BATTERY, "bus": {"type": "Load", "power": "100 W"}}
-    with pytest.warns(UserWarning, match="battery ran empty at t = 360 s"):
+    with pytest.warns(UserWarning, match="battery ran empty, and its loads drew 3.89 Wh more"):
         charge, empty = run(components, "battery.state_of_charge battery.empty", 500, every=250)
     np.testing.assert_allclose(charge, [1, 1 - 250 / 360, 0])
     assert empty.tolist() == [False, False, True]

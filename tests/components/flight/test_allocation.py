@@ -65,6 +65,21 @@ def test_aft_thrusters_steer_while_they_burn_and_can_all_fire(feed):
     np.testing.assert_allclose(duty @ np.cross(CORNERS, [0, 0, 1]), [[0.2, 0, 0], [0, 0, 0]], atol=1e-12)
 
 
+@pytest.mark.parametrize("blur", [1e-12, 1e-10, 1e-9, 1e-7, 1e-5])
+def test_thrusters_that_are_nearly_alike_meet_what_they_can_give(feed, blur):
+    random = np.random.default_rng(1)
+    directions, positions = layout("parallel", random)
+    directions = directions + blur * random.normal(size=(12, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    failures = random.random((TICKS, 12)) < 0.6
+    duties = np.clip(random.normal(0.5, 0.8, (TICKS, 12)), 0, 1) * ~failures
+    force, torque = duties @ directions, duties @ np.cross(positions, directions)
+    law = {"type": "ThrusterAllocation", "directions": directions, "positions": positions, "thrust": 1}
+    signals = {"force": (lambda t: force[int(t)], "N"), "torque": (lambda t: torque[int(t)], "N*m")}
+    given = feed(law, "expected_force expected_torque", TICKS - 1, failed=lambda t: failures[int(t)], **signals)
+    np.testing.assert_allclose(given, [force, torque], atol=1e-5)
+
+
 def wheeled(true_axes, **allocation):
     wheels = {"type": "ReactionWheels", "axes": true_axes, "spin_inertia": 0.01, "speed": 10}
     return {
