@@ -85,7 +85,7 @@ def _constraints(system: System, plan: SystemPlan, routes: Routes, fields: list[
         moves = Moves()
     for signal in (signal for signal in fields if signal.node in constrained):
         moves.gather(trial + routes.state_index[signal], routes.words(signal))
-    system.coupled = routes.floats_of(routes.outputs_read(plan, dict.fromkeys(signal.node for signal in fields)))
+    system.fill(coupled=routes.floats_of(routes.outputs_read(plan, dict.fromkeys(signal.node for signal in fields))))
     count, total = system.coupled[0], system.word + System.layout.slots["coupled_sum"].word
     for index, word in enumerate(system.coupled[1 : 1 + count].tolist()):
         moves.add([total], word, is_addition=index > 0)
