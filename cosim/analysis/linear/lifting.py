@@ -49,21 +49,23 @@ def hidden_periods(loop: Loop) -> int:
 
 
 def differences(
-    respond: Callable[[float], Floats], step: float, noise: Floats, name: str, rows: list[str]
+    respond: Callable[[float], Floats], first: float, noise: Floats, name: str, rows: list[str]
 ) -> tuple[Floats, float]:
-    """The derivative of a response, and a step that gives it. It is taken twice, to tell it from a jump."""
+    """The derivative of a response, and a step that gives it. It is taken twice, to tell it from a jump.
+
+    Finer steps get clear of a nearby limit. A last, coarser one rises above the rounding in a difference of samples.
+    """
     worst = "the run"
-    for _ in range(_TRIES):
+    for step in [*(first / _FINER ** (2 * count) for count in range(_TRIES)), first * _FINER**2]:
         try:
             coarse, fine = ((respond(size) - respond(-size)) / (2 * size) for size in (step, step / _FINER))
         except RunError:
-            step /= _FINER**2
             continue
         gap, size = np.abs(coarse - fine), np.maximum(np.abs(coarse), np.abs(fine))
         excess = gap - _AGREEMENT * size - noise * _FINER / step - 1e-7 * size.max(initial=0.0)
         if not (excess > 0).any():
             return np.where(gap > 0.1 * size, 0.0, coarse), step
-        worst, step = rows[int(np.argmax(excess))], step / _FINER**2
+        worst = rows[int(np.argmax(excess))] if step <= first else worst
     cause = f"{worst} does not follow {name} smoothly, so there is no linear answer."
     raise refusal("linearize", f"{cause} Look for a quantiser or a switch, and remove it or choose another time.")
 
