@@ -9,51 +9,14 @@ from cosim.astro.orientation import inertial_to_fixed_state
 from cosim.astro.quaternions import conjugate, multiply, normalized, to_body, with_sign_of
 from cosim.astro.rotations import to_axis_angle, to_matrix, to_rodrigues
 from cosim.authoring.component import Continuous, built_in
-from cosim.authoring.fields import Crossing, Data, Derived, Input, Option, Output, Parameter, State, Value
+from cosim.authoring.fields import Data, Derived, Input, Option, Output, Parameter, Value
 from cosim.authoring.hooks import expands
-from cosim.numerics.vectors import add, dot, subtract, times, vector
+from cosim.numerics.vectors import add, subtract, times, vector
 from cosim.planning.builder import Builder
 
 from . import tables
+from .frame_anchor import anchor_orbital_frame
 from .local_frames import LOCAL_FRAMES, inertial_to_local
-from .watcher import Watcher
-
-_FARTHEST_FROM_ANCHOR = 0.5**0.5  # the cosine of half of 90°
-_ANCHOR_INPUTS = {
-    "position": "position",
-    "velocity": "velocity",
-    "_first_position": "position",
-    "_first_velocity": "velocity",
-    "_first_quaternion": "inertial_quaternion",
-}
-
-
-@built_in
-class FrameAnchor(Watcher):
-    """A recent attitude of the orbital frame. The frame's axes give its quaternion no sign, so it takes this one's.
-
-    The anchor moves whenever the frame has turned 90° from it, well before the sign is in doubt at 180°.
-    """
-
-    position = Input(3, "m")
-    velocity = Input(3, "m/s")
-    anchor = State(4, discrete=True, doc="At the start, it has the sign that is nearer to the spacecraft's attitude.")
-    _first_position = Input(3, "m", initial=True)
-    _first_velocity = Input(3, "m/s", initial=True)
-    _first_quaternion = Input(4, initial=True)
-    _nearness = Output()
-    _is_near = Crossing("_nearness")
-
-    def initialize(self) -> None:
-        self.anchor = with_sign_of(orbital_attitude(self._first_position, self._first_velocity), self._first_quaternion)
-
-    def output(self, t: float) -> None:
-        frame = orbital_attitude(self.position, self.velocity)
-        self._nearness = abs(dot(frame, self.anchor) + frame[3] * self.anchor[3]) - _FARTHEST_FROM_ANCHOR
-
-    def update(self, t: float) -> None:
-        if not self._is_near:
-            self.anchor = with_sign_of(orbital_attitude(self.position, self.velocity), self.anchor)
 
 
 @built_in
@@ -81,13 +44,7 @@ class AttitudeView(Continuous):
 
     @expands
     def _follow_frame(self, builder: Builder) -> None:
-        sources = {wire.target.field: wire.source for wire in builder.into(builder.name)}
-        self._has_anchor = self.relative_to == "orbital" and builder[sources["position"].node].is_continuous
-        if self._has_anchor:
-            anchor = builder.add("anchor", FrameAnchor())
-            for name, own in _ANCHOR_INPUTS.items():
-                builder.connect(sources[own].node, anchor, **{name: sources[own].field})
-            builder.connect(anchor, builder.name, _anchor="anchor")
+        self._has_anchor = self.relative_to == "orbital" and anchor_orbital_frame(builder, "inertial_quaternion")
 
     def configure(self) -> None:
         self._is_orbital, self._sequence = self.relative_to == "orbital", self.sequence

@@ -4,19 +4,23 @@ from collections.abc import Mapping
 
 from cosim.astro.bodies import Body, body_named
 from cosim.astro.orbit_frames import inertial_to_ntw, inertial_to_rsw, orbital_angular_velocity
-from cosim.astro.orientation import body_angular_velocity, inertial_to_fixed
-from cosim.astro.quaternions import Quaternion, from_axes, from_rotation_vector, multiply, to_body
+from cosim.astro.orientation import body_angular_velocity, inertial_to_fixed, spin_angle
+from cosim.astro.quaternions import Quaternion, from_axes, from_rotation_vector, multiply, to_body, with_sign_of
 from cosim.authoring.component import built_in, traits_of
 from cosim.authoring.errors import BadValue
-from cosim.authoring.fields import Field, Input, Option, Output, Value
+from cosim.authoring.fields import Field, Input, Option, Output, State, Value
+from cosim.authoring.hooks import expands
 from cosim.formats.frames import FIXED, INERTIAL, RADIAL
 from cosim.numerics.vectors import Matrix, Vector, add, dot, norm, scale
+from cosim.planning.builder import Builder
 
+from ..environment.frame_anchor import anchor_orbital_frame
 from .coverage import ActiveSegment
 from .pieces import fill_attitude
 from .polynomials import RATE, attitude_at
 from .replay import Replay, unit_like
 
+_RSW_IN_ORBITAL = from_axes((0.0, 0.0, -1.0), (1.0, 0.0, 0.0), (0.0, -1.0, 0.0))
 _FROM_ORBIT = "Read from the orbit, if the file is against an orbital frame."
 
 
@@ -28,11 +32,17 @@ class AttitudeFile(Replay, role="attitude"):
         ("scalar_first", "scalar_last"), default=None, doc="Of a CSV file whose header does not name the scalar."
     )
     unit: Value = Option(unit_like("deg/s"), default="", doc="Of a CSV file's bare rates, if not rad/s.")
-    quaternion = Output(4, default=[0, 0, 0, 1], doc="Scalar last; turns body vectors into GCRF.")
+    quaternion = Output(4, default=[0, 0, 0, 1], doc="Scalar last; turns body vectors into GCRF. It keeps its sign.")
     angular_velocity = Output(3, "rad/s", doc="Against GCRF, in body axes.")
     position = Input(3, "m", default=0, doc=_FROM_ORBIT)
     velocity = Input(3, "m/s", default=0, doc=_FROM_ORBIT)
     mu = Input(unit="m^3/s^2", default=0, doc=_FROM_ORBIT)
+    _anchor = Input(4, default=[0, 0, 0, 1], doc="A recent attitude of the orbital frame.")
+    _is_negated = State(dtype=bool, doc="Whether this segment has the other sign than those before it.")
+
+    @expands
+    def _follow_frame(self, builder: Builder) -> None:
+        anchor_orbital_frame(builder)
 
     def declare(self) -> Mapping[str, Field]:
         if all(segment.frame.kind <= FIXED for _, segment in self._found()):
@@ -48,13 +58,32 @@ class AttitudeFile(Replay, role="attitude"):
         return self._active_segments(unit=self.unit, quaternion_order=self.quaternion_order or "")
 
     def output(self, t: float) -> None:
-        quaternion, rate = self._against_frame(t)
+        self.quaternion, self.angular_velocity = self._against_gcrf(t)
+
+    def update(self, t: float) -> None:
+        if t > 0.0 and t >= self._next_segment:
+            before = self._against_gcrf(t)[0]
+            super().update(t)
+            after = self._against_gcrf(t)[0]
+            self._is_negated = self._is_negated != (with_sign_of(after, before) != after)
+        else:
+            super().update(t)
+
+    def _against_gcrf(self, t: float) -> tuple[Quaternion, Vector]:
+        q, rate = self._against_frame(t)
         if self._frame_kind() != INERTIAL:
             axes, frame_rate = self._frame(t)
-            quaternion = multiply(from_axes(axes[0], axes[1], axes[2]), quaternion)
-            rate = add(rate, to_body(quaternion, frame_rate))
-        self.quaternion = quaternion
-        self.angular_velocity = rate
+            q = multiply(with_sign_of(from_axes(axes[0], axes[1], axes[2]), self._near_frame(t)), q)
+            rate = add(rate, to_body(q, frame_rate))
+        return ((-q[0], -q[1], -q[2], -q[3]) if self._is_negated else q), rate
+
+    def _near_frame(self, t: float) -> Quaternion:
+        """An attitude within half a turn of the file's frame. It has a sign, which the frame's axes do not give."""
+        if self._frame_kind() != FIXED:
+            return multiply(self._anchor, _RSW_IN_ORBITAL)
+        start = inertial_to_fixed(self._orientation, 0.0)
+        spin = spin_angle(self._orientation, self._within_orientation(t)) - spin_angle(self._orientation, 0.0)
+        return multiply(from_axes(start[0], start[1], start[2]), from_rotation_vector((0.0, 0.0, spin)))
 
     def _against_frame(self, t: float) -> tuple[Quaternion, Vector]:
         """After the last row, its rate holds."""

@@ -103,6 +103,12 @@ def inertial_to_equator(table: Array, t: float) -> Matrix:
     return origin, cross(pole, origin), pole
 
 
+def spin_angle(table: Array, t: float) -> float:
+    """The angle of the prime meridian about the pole, with all its whole turns."""
+    row, x = locate(table, t)
+    return value(table, row, x, _ANGLE)
+
+
 def true_pole(table: Array, t: float) -> Vector:
     """The unit axis of spin, in inertial axes. The Earth's is the celestial intermediate pole."""
     row, x = locate(table, t)

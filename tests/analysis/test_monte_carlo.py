@@ -45,8 +45,8 @@ def invoke(*arguments):
     return CliRunner().invoke(app, list(map(str, arguments)), catch_exceptions=False)
 
 
-def design_of(*texts):
-    components = {"attitude": {"type": "Attitude", "rate": 10, "inertia": INERTIA}, "probe": Probe(rate=1)}
+def design_of(*texts, inertia=INERTIA):
+    components = {"attitude": {"type": "Attitude", "rate": 10, "inertia": inertia}, "probe": Probe(rate=1)}
     nominals = Nominals(definition_of(cosim.Scenario(duration=1, components=components)))
     return make_design(nominals.definition, [read_variation(text, nominals) for text in texts], 1)
 
@@ -142,6 +142,25 @@ def test_a_drawn_inertia_is_one_that_a_body_can_have(texts):
         assert np.linalg.eigvalsh(np.trace(inertia) / 2 * np.eye(3) - inertia).min() > 0
         seen.add(inertia.tobytes())
     assert len(seen) == 100
+
+
+@pytest.mark.parametrize(
+    "texts",
+    [
+        ["attitude.inertia=normal(nominal, 0.02)"],
+        ["attitude.inertia=misaligned(nominal, 5 deg)"],
+        ["attitude.inertia.0=normal(nominal, 0.02)", "attitude.inertia.1=normal(nominal, 0.02)"],
+    ],
+)
+def test_an_inertia_that_is_given_as_a_diagonal_is_drawn_as_an_inertia(texts):
+    design, seen = design_of(*texts, inertia=[0.144, 0.185, 0.061]), set()
+    for number in range(50):
+        changed = design.definition_for(design.case(number))
+        inertia = numbers(changed.value_at(("components", "attitude", "inertia")), "kg*m^2")
+        moments = np.linalg.eigvalsh(inertia) if "misaligned" in texts[0] else inertia
+        assert 2 * moments.max() < moments.sum()
+        seen.add(inertia.tobytes())
+    assert len(seen) == 50
 
 
 @pytest.mark.parametrize(

@@ -178,3 +178,22 @@ def test_the_attitude_against_the_orbital_frame_keeps_its_sign(run, turning):
     quaternion, matrix = run(components, "view.quaternion view.matrix", 12_000, every=7)
     assert np.sum(quaternion[1:] * quaternion[:-1], axis=1).min() > 0.99 and quaternion[0, 3] >= 0
     np.testing.assert_allclose(Rotation.from_quat(quaternion).as_matrix().reshape(-1, 9), matrix, atol=1e-12)
+
+
+@pytest.mark.parametrize("frames", [["LVLH"], ["TNW"], ["ITRF"], ["ICRF", "ICRF", "RTN"]], ids="-".join)
+def test_an_attitude_from_a_file_keeps_its_sign_in_turning_frames_and_across_segments(run, tmp_path, frames):
+    text, days = "CCSDS_AEM_VERS = 1.0\nCREATION_DATE = 2024-03-20T00:00:00\nORIGINATOR = TEST\n", 3 // len(frames)
+    for number, frame in enumerate(frames):
+        start, stop = (f"2024-03-{20 + days * (number + end)}T12:00:00" for end in (0, 1))
+        keys = {"OBJECT_NAME": "A", "OBJECT_ID": "A", "CENTER_NAME": "EARTH", "REF_FRAME_A": frame}
+        keys |= {"REF_FRAME_B": "SC_BODY_1", "ATTITUDE_DIR": "A2B", "TIME_SYSTEM": "UTC", "START_TIME": start}
+        keys |= {"STOP_TIME": stop, "ATTITUDE_TYPE": "QUATERNION", "QUATERNION_TYPE": "LAST"}
+        rows = "".join(f"{date} 0 0 0 {(-1) ** number}\n" for date in (start, stop))
+        metadata = "".join(f"{key} = {value}\n" for key, value in keys.items())
+        text += f"META_START\n{metadata}META_STOP\nDATA_START\n{rows}DATA_STOP\n"
+    (tmp_path / "attitude.aem").write_text(text)
+    elements = {"semi_major_axis": 26600e3, "eccentricity": 0.74, "inclination": 1.1}
+    components = {"orbit": {"type": "KeplerOrbit", "elements": elements}}
+    components["file"] = {"type": "AttitudeFile", "path": tmp_path / "attitude.aem"}
+    (quaternion,) = run(components, "file.quaternion", 3 * DAY, every=60)
+    assert np.sum(quaternion[1:] * quaternion[:-1], axis=1).min() > 0
