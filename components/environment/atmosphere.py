@@ -1,10 +1,14 @@
 """The air at the spacecraft: its density, and the spacecraft's velocity through it."""
 
+import numpy as np
+
 from cosim.astro.atmosphere import air_relative_velocity, exponential_density, piecewise_density
 from cosim.astro.geodetic import fixed_to_sez, geodetic_height, to_geodetic
 from cosim.astro.orientation import inertial_to_fixed, true_pole
-from cosim.authoring.component import Continuous, built_in
-from cosim.authoring.fields import Data, Derived, Input, Output, Parameter, Value
+from cosim.astro.tables import Array
+from cosim.authoring.component import Continuous, built_in, traits_of
+from cosim.authoring.errors import BadValue, under_key
+from cosim.authoring.fields import Data, Derived, File, Input, Output, Parameter, Value
 from cosim.numerics.vectors import Vector, add, dot, scale, times, transposed_times
 
 from . import tables
@@ -72,21 +76,48 @@ class ExponentialAtmosphere(Atmosphere):
 
 
 class NrlmsiseAtmosphere(Atmosphere):
-    """NRLMSISE-00, which follows the season, the time of day and the Sun's activity. It runs as plain Python."""
+    """NRLMSISE-00, which follows the season, the time of day and the Sun's activity. It runs as plain Python.
 
+    With a file, each UTC day has the observed F10.7 of the day before, its 81-day mean about that day, and the day's
+    Ap, as the model defines them (Picone, Hedin, Drob and Aikin, 2002).
+    """
+
+    path: Value = File(default=None, doc="CelesTrak's space weather, as text or CSV, in place of the three numbers.")
     f107: Value = Parameter(default=150, at_least=30, at_most=600, doc="The day before's, in solar flux units.")
     f107_average: Value = Parameter(default=0, at_least=30, at_most=600, doc="Over 81 days. By default, `f107`.")
     ap: Value = Parameter(default=15, at_least=0, at_most=400, doc="The day's geomagnetic index.")
+    _days = Data(2)
 
     def configure(self) -> None:
         tables.require_earth(self.context, "NRLMSISE-00", _OTHER_AIR)
         super().configure()
+        self._days = self._from_file() if self.path else np.zeros((1, 4))
+
+    def _from_file(self) -> Array:
+        """A row for each day of the run: its number, and then the three that the model takes."""
+        from cosim.formats.space_weather import read_space_weather
+
+        context = self.context
+        with under_key("path"):
+            days, source = read_space_weather(self.path).over_run(context.epoch, context.duration)
+        lacks_ap = np.isnan(days[:, 3])
+        for key in ("f107", "f107_average") if lacks_ap.any() else ("f107", "f107_average", "ap"):
+            if key in context.given or getattr(self, key) != traits_of(self).fields[key].default:
+                raise BadValue(key, "the file gives it for each day. Remove this key, or `path`.")
+        if lacks_ap.any() and "ap" not in context.given:
+            source.warn(0, f"its monthly predictions have no Ap, so {float(self.ap):g} is used. Set `ap` to choose.")
+        days[lacks_ap, 3] = self.ap
+        source.publish()
+        return days
 
     def density_at(self, t: float, height: float, position_fixed: Vector) -> float:
         from cosim.astro.nrlmsise import nrlmsise_density
 
-        average = self.f107_average or self.f107
-        return nrlmsise_density(self.context.epoch, t, *to_geodetic(position_fixed), self.f107, average, self.ap)
+        epoch, activity = self.context.epoch, [self.f107, self.f107_average or self.f107, self.ap]
+        if self.path:  # a step may reach beyond the run, where its last day holds
+            day = (epoch + t).day_and_seconds()[0] - int(self._days[0, 0])
+            activity = self._days[min(max(day, 0), len(self._days) - 1), 1:].tolist()
+        return nrlmsise_density(epoch, t, *to_geodetic(position_fixed), *activity)
 
 
 ATMOSPHERES = {"piecewise": Atmosphere, "exponential": ExponentialAtmosphere, "nrlmsise": NrlmsiseAtmosphere}

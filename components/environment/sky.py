@@ -1,8 +1,8 @@
 """The Sun and the Moon, and eclipses."""
 
-from cosim.astro.ephemerides import body_position, ephemeris_table
+from cosim.astro.ephemerides import body_position
 from cosim.authoring.component import Continuous, built_in, traits_of
-from cosim.authoring.fields import Crossing, Data, Input, Output
+from cosim.authoring.fields import Crossing, Data, File, Input, Output, Value
 from cosim.numerics.vectors import norm, scale, subtract
 
 from . import tables
@@ -11,6 +11,7 @@ from .watcher import Watcher
 
 
 class _Luminary(Continuous):
+    path: Value = File(default=None, doc="A JPL kernel, like de440s.bsp, in place of the built-in series.")
     spacecraft_position = Input(3, "m", default=0, source="orbit.position", doc="With no orbit, the Earth's centre.")
     position = Output(3, "m", reads=[], doc="From the central body, in GCRF axes.")
     direction_gcrf = Output(3, doc="A unit vector from the spacecraft.")
@@ -19,7 +20,7 @@ class _Luminary(Continuous):
 
     def configure(self) -> None:
         centre = tables.placed_centre(self.context)
-        self._ephemeris = tables.over_run(self.context, ephemeris_table, traits_of(self).role, centre)
+        self._ephemeris = tables.ephemeris(self.context, traits_of(self).role, centre, self.path)
 
     def output(self, t: float) -> None:
         self.position = body_position(self._ephemeris, t)

@@ -4,13 +4,15 @@ import math
 import warnings
 from collections.abc import Callable, Hashable
 from functools import lru_cache
+from pathlib import Path
 from typing import Any
 
 from cosim.astro.bodies import EARTH, GRAVITATIONAL_PARAMETERS, Body
+from cosim.astro.ephemerides import ephemeris_table
 from cosim.astro.orientation import orientation_table
 from cosim.astro.tables import DAY, Array
 from cosim.authoring.context import Context
-from cosim.authoring.errors import BadValue
+from cosim.authoring.errors import BadValue, under_key
 
 
 @lru_cache(maxsize=64)
@@ -49,6 +51,26 @@ def margin(context: Context) -> float:
 def over_run(context: Context, build: Callable[..., Array], *arguments: Hashable) -> Array:
     """The table of a function that takes these arguments, and then an epoch, a duration and a margin."""
     return shared(build, *arguments, context.epoch, context.duration, margin(context))
+
+
+def ephemeris(context: Context, target: str, centre: str, kernel: Path | None) -> Array:
+    """The table of a body's position, from a JPL kernel if the key `path` names one."""
+    if kernel is None:
+        return over_run(context, ephemeris_table, target, centre)
+    from cosim.formats.source import file_version
+
+    span = context.epoch, context.duration, margin(context)
+    with under_key("path"):
+        table, source = shared(_from_kernel, file_version(kernel), kernel, target, centre, *span)
+    source.publish()
+    return table
+
+
+def _from_kernel(version: object, *arguments: Any) -> Any:
+    """The file's `version` is there for the cache to tell a new file from the old one."""
+    from cosim.formats.spk import kernel_table
+
+    return kernel_table(*arguments)
 
 
 def orientation(context: Context) -> Array:

@@ -13,16 +13,19 @@ from typing import Any, NamedTuple
 import numpy as np
 
 from cosim.astro.tables import Array
-from cosim.formats.gaps import LONG_GAP, gaps_in
+from cosim.formats.gaps import gaps_in
 from cosim.formats.segments import HIGHEST_DEGREE
 
 # The columns of a window. From OFFSETS on, they say how far each of its rows is from the first row of the interval.
 COUNT, IS_HERMITE, HAS_OWN_RATES, OFFSETS = range(4)
 
-_ROWS_AT_ONCE = 5000
+_ROWS_AT_ONCE = 2000
 _GAP = 2.5  # times the usual step
 # The least distance between a window's rows, as a share of the longest step nearer its interval.
 _SPACING, _SPACING_IN_GAP, _LEAST_SPACING = 0.25, 0.5, 1e-3
+_UNEVEN = 1.1  # the ratio of a window's longest step to its shortest, from which it is looked into
+_MOST_GAIN = 8.0  # Eight even rows have 6 in their outermost interval.
+_CUBIC = 4
 # A window that is off centre must be this much smoother to be taken, as its own error is larger.
 _CENTRE_BIAS = 100.0
 
@@ -80,10 +83,12 @@ def orbit_windows(
         may_thin = _spans_any(firsts, lasts, long_gaps) if is_stated else np.ones(len(intervals), bool)
         numbers[part] = _thinned(windows, times, intervals, (firsts, lasts), method, may_thin, velocities is None)
     if method.rows > 2:
-        gaps = gaps_in(times, LONG_GAP if is_stated else _GAP)
         across = Method(8) if velocities is None else Method(4, is_hermite=True)
-        rows = _spread(times, gaps, (0, len(times) - 1), across.rows // 2 - 1, _SPACING_IN_GAP, velocities is None)
-        numbers[gaps] = windows.numbers(across, gaps, rows)
+        # Over a long gap, the slope of the positions is the better velocity, however noisy they are.
+        short_gaps = np.zeros(0, int) if is_stated else gaps_in(times, _GAP)
+        for gaps, one in ((short_gaps, across._replace(has_own_rates=method.has_own_rates)), (long_gaps, across)):
+            rows = _spread(times, gaps, (0, len(times) - 1), one.rows // 2 - 1, _SPACING_IN_GAP, velocities is None)
+            numbers[gaps] = windows.numbers(one, gaps, rows)
     return numbers
 
 
@@ -131,9 +136,10 @@ def _thinned(
     numbers = np.array([windows.number(method, range(-back, ahead + 1)) for back, ahead in reaches])[which]
     starts = np.minimum(firsts[:, None] + np.arange(method.rows - 1), lasts[:, None] - 1)
     steps = times[starts + 1] - times[starts]
-    if (is_uneven := may_thin & (steps.min(axis=1) < _SPACING * steps.max(axis=1))).any():
+    if (is_uneven := may_thin & (_UNEVEN * steps.min(axis=1) < steps.max(axis=1))).any():
         uneven, limits = intervals[is_uneven], (firsts[is_uneven], lasts[is_uneven])
         rows = _spread(times, uneven, limits, method.rows - 2, _SPACING, needs_slope)
+        rows = _calmed(times, rows, method, fewest=_CUBIC if needs_slope else 2)
         numbers[is_uneven] = windows.numbers(method, uneven, rows)
     return numbers
 
@@ -143,9 +149,10 @@ def _spread(
 ) -> Any:
     """Each interval's own two rows, and then outwards the nearest that keep the spacing. -1 stands for none.
 
-    With `needs_slope`, a side that has no such row gives its farthest, since a straight line would leave the orbit.
+    With `needs_slope`, a side that has no such row gives its farthest where there would else be no cubic, since a
+    straight line would leave the orbit.
     """
-    rows, lengths = [intervals, intervals + 1], times[intervals + 1] - times[intervals]
+    rows, spare, lengths = [intervals, intervals + 1], [], times[intervals + 1] - times[intervals]
     for side, start, bound in ((-1, intervals, bounds[0]), (1, intervals + 1, bounds[1])):
         edge, longest = start, lengths
         for _ in range(each_side):
@@ -156,10 +163,30 @@ def _spread(
             rows.append(np.where(is_within, found, -1))
             found = np.where(is_within, found, edge)
             edge, longest = found, np.maximum(longest, np.abs(times[found] - times[edge]))
-        if needs_slope and each_side:
-            is_far = np.abs(times[bound] - times[start]) >= _LEAST_SPACING * lengths
-            rows.append(np.where((edge == start) & is_far, bound, -1))
-    return np.column_stack(rows)
+        is_far = np.abs(times[bound] - times[start]) >= _LEAST_SPACING * lengths
+        spare.append(np.where((edge == start) & is_far, bound, -1))
+    is_short = needs_slope & (np.sum(np.array(rows) >= 0, axis=0) < _CUBIC)
+    return np.column_stack([*rows, *np.where(is_short, spare, -1)])
+
+
+def _calmed(times: Array, rows: Any, method: Method, fewest: int) -> Any:
+    """Drops each window's farthest rows while its polynomial magnifies their noise too much in mid-interval.
+
+    The measure is the Lebesgue function there: the sum of the sizes of the rows' weights.
+    """
+    start, length = times[rows[:, :1]], times[rows[:, 1:2]] - times[rows[:, :1]]
+    offsets = np.where(rows < 0, np.inf, (times[rows] - start) / length - 0.5)
+    nearest = np.argsort(np.abs(offsets), axis=1)[:, : method.rows]
+    rows, offsets = np.take_along_axis(rows, nearest, axis=1), np.take_along_axis(offsets, nearest, axis=1)
+    for count in range(method.rows, fewest, -1):
+        full = np.flatnonzero(rows[:, count - 1] >= 0)
+        nodes, is_own = offsets[full, :count], np.eye(count, dtype=bool)
+        apart = np.where(is_own, np.inf, nodes[:, :, None] - nodes[:, None, :])
+        weights = np.where(is_own, 1.0, -nodes[:, None, :] / apart).prod(axis=2)
+        if method.is_hermite:
+            weights = weights**2 * (1.0 + 2.0 * nodes * np.sum(1.0 / apart, axis=2))
+        rows[full[np.abs(weights).sum(axis=1) > _MOST_GAIN], count - 1] = -1
+    return rows
 
 
 def _smoothest(intervals: Any, times: Array, values: Array, slopes: Array | None, rows: int) -> Any:

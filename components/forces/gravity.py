@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from cosim.astro.bodies import EARTH, GRAVITATIONAL_PARAMETERS
-from cosim.astro.ephemerides import body_position, ephemeris_table
+from cosim.astro.ephemerides import body_position
 from cosim.astro.gravity import harmonics_acceleration, harmonics_table, j2_acceleration, third_body_acceleration
 from cosim.astro.icgem import read_gravity_field
 from cosim.astro.orientation import inertial_to_fixed, true_pole
@@ -115,6 +115,7 @@ class ThirdBody(Continuous):
     """The pull of the Sun, the Moon and planets, less their pull on the central body."""
 
     bodies: Value = Option(_read_bodies, default=None, doc="By default the Sun, with the Moon or the Earth if near.")
+    path: Value = File(default=None, doc="A JPL kernel, like de440s.bsp, in place of the built-in series.")
     position = Input(3, "m", source="orbit.position")
     acceleration = Output(3, "m/s^2", target="orbit.acceleration")
     _mus = Data(1)
@@ -126,7 +127,7 @@ class ThirdBody(Continuous):
         if centre in names:
             raise BadValue("bodies", f"the orbit is about {centre}, which is no third body. Name only others.")
         self._mus = [GRAVITATIONAL_PARAMETERS[name] for name in names]
-        self._ephemerides = tables.over_run(self.context, _ephemerides, names, centre)
+        self._ephemerides = np.array([tables.ephemeris(self.context, name, centre, self.path) for name in names])
 
     def output(self, t: float) -> None:
         total = (0.0, 0.0, 0.0)
@@ -134,7 +135,3 @@ class ThirdBody(Continuous):
             body = body_position(self._ephemerides[index], t)
             total = add(total, third_body_acceleration(self.position, body, self._mus[index]))
         self.acceleration = total
-
-
-def _ephemerides(names: tuple[str, ...], centre: str, *span: Any) -> Array:
-    return np.array([tables.shared(ephemeris_table, name, centre, *span) for name in names])

@@ -1,6 +1,7 @@
 """Gravity fields from files in the format of the International Centre for Global Earth Models."""
 
 import codecs
+import itertools
 import math
 import warnings
 from collections.abc import Iterator
@@ -8,6 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
+from typing import TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -18,6 +20,10 @@ from cosim.astro.time import Epoch
 from cosim.astro.validity import ModelRangeWarning
 
 __all__ = ["read_gravity_field"]
+
+MOST_BYTES = 2**31
+LONGEST_LINE = 2**20
+MOST_HEADER_LINES = 10_000
 
 _EGM2008 = Path(__file__).parent / "data" / "EGM2008_70.gfc"
 _YEAR = 365.25 * 86400.0
@@ -78,8 +84,10 @@ def read_gravity_field(
         remedy = "Give a degree from 2, and an order up to it."
         raise ValueError(f"Degree {degree} and order {order} are no field. {remedy}")
     try:
+        if path.stat().st_size > MOST_BYTES:
+            raise ValueError(f"{path}: it is larger than the limit of 2 GB. Give a field of a lower degree.")
         with path.open(encoding=_encoding(path), errors="replace") as file:
-            lines = enumerate(file, 1)
+            lines = _lines(path, file)
             header = _read_header(path, lines)
             if header.degree is not None and degree > header.degree:
                 raise ValueError(_too_high(path, degree, header.degree))
@@ -105,6 +113,14 @@ def _encoding(path: Path) -> str:
     return {0: "utf-16-be", 1: "utf-16-le"}.get(start.find(0), "utf-8-sig")
 
 
+def _lines(path: Path, file: TextIO) -> Iterator[tuple[int, str]]:
+    for number, line in enumerate(iter(lambda: file.readline(LONGEST_LINE + 1), ""), 1):
+        if len(line) > LONGEST_LINE:
+            cause = f"the line is longer than {LONGEST_LINE:,} characters, so this is not an ICGEM file."
+            raise ValueError(f"{path}:{number}: {cause} Give an unpacked .gfc file.")
+        yield number, line
+
+
 def _number(text: str) -> float:
     """Fortran writes its exponents with a D."""
     number = float(text.lower().replace("d", "e"))
@@ -115,8 +131,8 @@ def _number(text: str) -> float:
 
 def _read_header(path: Path, lines: Iterator[tuple[int, str]]) -> _Header:
     found: dict[str, tuple[int, str]] = {}
-    for number, line in lines:
-        key, text, *_ = *line.split(), "", ""
+    for number, line in itertools.islice(lines, MOST_HEADER_LINES):
+        key, text, *_ = *line[:1000].split(), "", ""
         key = key.lower()
         if key.startswith("end_of_head"):
             break
@@ -124,7 +140,8 @@ def _read_header(path: Path, lines: Iterator[tuple[int, str]]) -> _Header:
             found.clear()
         found["gravity_constant" if key.endswith("gravity_constant") else key] = number, text
     else:
-        raise ValueError(f"{path}: no line says end_of_head, so this is not an ICGEM file. Give an unpacked .gfc file.")
+        cause = f"no line says end_of_head among the first {MOST_HEADER_LINES:,}, so this is not an ICGEM file."
+        raise ValueError(f"{path}: {cause} Give an unpacked .gfc file.")
 
     def positive(key: str) -> float:
         if key not in found:
@@ -156,7 +173,9 @@ def _read_rows(
 ) -> NDArray[np.complex128]:
     """The coefficients, as cosine + i sine."""
     values = np.zeros((degree + 1, order + 1), dtype=complex)
-    missing = {(n, m) for n in range(2, degree + 1) for m in range(min(n, order) + 1)}
+    is_missing = np.tri(degree + 1, order + 1, dtype=bool)
+    is_missing[:2] = False
+    missing, ending = int(is_missing.sum()), ("", "")
     varying: dict[tuple[int, int], list[_Term]] = {}
     highest = 0
     for number, line in lines:
@@ -166,7 +185,7 @@ def _read_rows(
             key, n, m = fields[0].lower(), int(fields[1]), int(fields[2])
             if not 0 <= m <= n or (key != "gfc" and key not in _VARYING):
                 raise ValueError(line)
-            highest = max(highest, n)
+            highest, ending = max(highest, n), (ending[1], line)
             if n > degree or m > order:
                 # A term's trend may come anywhere later, so only a static file can be left early.
                 if not missing and not varying:
@@ -179,7 +198,8 @@ def _read_rows(
                 values[n, m] = value
             else:
                 varying.setdefault((n, m), []).append(_term(key, value, fields[5:], header.has_intervals))
-            missing.discard((n, m))
+            missing -= int(is_missing[n, m])
+            is_missing[n, m] = False
         except (ValueError, IndexError, OverflowError):
             raise ValueError(
                 f"{path}:{number}: cannot read {line.strip()[:100]!r}. Write a key (gfc, {', '.join(_VARYING)}), the "
@@ -187,6 +207,7 @@ def _read_rows(
             ) from None
     if degree > highest:
         raise ValueError(_too_high(path, degree, highest))
+    _warn_if_cut(path, *ending, (degree, order) if is_missing[-1, -1] else None)
     outside = False
     for index, terms in varying.items():
         change, covered = _at_epoch(terms, epoch)
@@ -196,6 +217,23 @@ def _read_rows(
         message = f"{path}: {epoch} is outside the dates that the field covers. The nearest of them is used."
         warnings.warn(message, ModelRangeWarning, stacklevel=3)
     return values
+
+
+def _warn_if_cut(path: Path, above: str, last: str, lacking: tuple[int, int] | None) -> None:
+    """Whether a file is sorted by degree or by order, the highest of both is the last that is wanted."""
+    if lacking:
+        cause = f"it has no term of degree {lacking[0]} and order {lacking[1]}, so it may be cut short."
+        remedy = "What it lacks is taken as zero. Copy the whole file again, or ask for a lower `order`."
+        warnings.warn(f"{path}: {cause} {remedy}", stacklevel=4)
+    elif not last.endswith("\n") and _last_digits(last) < _last_digits(above):
+        cause = "it ends within a row that is shorter than the one above, so it may be cut short."
+        warnings.warn(f"{path}: {cause} Copy the whole file again.", stacklevel=4)
+
+
+def _last_digits(row: str) -> tuple[int, int]:
+    """How many numbers a row has, and how long the last is."""
+    fields = row.split() or [""]
+    return len(fields), len(fields[-1].lstrip("+-"))
 
 
 def _normaliser(n: int, m: int) -> float:

@@ -101,6 +101,8 @@ class Block(Keywords):
             return
         if lacking > max(0.999 * (times[-1] - times[-2:][0]), 1.0):
             cause = f"the rows end here, {lacking:.6g} s before STOP_TIME, so the file may be cut short."
+            if self.source.ends_within_number and self.row_lines[-1] == self.source.unended_line:
+                raise self.source.error(self.row_lines[-1], f"{cause} Its last number lacks digits too. Copy it again.")
             self.source.warn(self.row_lines[-1], f"{cause} Copy it again, or correct STOP_TIME.")
 
 

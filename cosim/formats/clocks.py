@@ -98,6 +98,11 @@ def clock_of(sheet: Sheet, columns: Sequence[Column], keys: TimeKeys) -> Clock:
     return (_Calendar if columns[0].is_calendar else _Count)(sheet, columns, keys)
 
 
+def _may_be_days(first: float) -> bool:
+    """Whether a first time is as large as a spreadsheet's date or a Julian one. Few runs are read from so late."""
+    return 30_000 < first < 75_000 or 2.43e6 < first < 2.49e6
+
+
 class _Calendar(Clock):
     """Dates, like 2024-03-20 12:00:00."""
 
@@ -185,9 +190,9 @@ class _Count(Clock):
                     return
         if self._zero:
             return
-        is_date = bool({"date", "datetime", "tow", "week"} & set(self.words)) and not self._unit
+        is_date = not self._unit and (bool({"date", "datetime", "tow", "week"} & set(self.words)) or _may_be_days(size))
         if is_date or (self.scale and not self._unit) or size * seconds_in(self._unit or "s") >= _LONG_AFTER_START:
-            cause = f"{self.heading} holds {column.sample[:40]!r}, which is no date, nor a time since the run's start."
+            cause = f"{self.heading} holds {column.sample[:40]!r}, which is no date, and may count from anything."
             origins = "unix, gps, j2000, jd, mjd, spreadsheet, start, first_row or a date"
             raise self.source.error(line, f"{cause} Give `time: {{origin: ..., unit: ...}}`; an origin is {origins}.")
         self._zero = "start"

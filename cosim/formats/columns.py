@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 import re
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
-from cosim.astro.tables import Array
 from cosim.authoring.errors import suggestion
 
-from .frames import Frame, frame_named
+from .frames import frame_named
 from .headings import Column
 from .recorded import is_within
-from .segments import Segment, split_at_manoeuvres, unit_quaternions
+from .segments import LENGTH_TOLERANCE, Segment, split_at_manoeuvres, unit_quaternions
 from .source import Source
 from .tables import CsvFile
 from .time_keys import TimeKeys
@@ -27,6 +26,7 @@ _NUMBERED = re.compile(r"(?:q|quat|quaternion)([0-4])")
 _GMAT_TIME = re.compile(r"\w+\.((A1|TAI|TT|TDB|UTC)(ModJulian|Gregorian)|Elapsed(Secs|Days))", re.IGNORECASE)
 _GMAT_FRAMES = {"earthmj2000eq": "EME2000", "earthmj2000ec": "ECLIPJ2000", "earthfixed": "ITRF", "earthicrf": "ICRF"}
 _SMALLEST_COUNT = 100.0
+_MOST_SPOILED = 0.1  # of the rows. More than that speaks of the wrong columns.
 
 
 @dataclass(frozen=True)
@@ -56,11 +56,11 @@ def read_table(source: Source, role: str, keys: FileKeys) -> list[Segment]:
     width = len(units) - 3
     table = file.read(columns, units[: len(columns)], zero_is_missing=width)
     values, rates = np.hsplit(table.values, [width])
-    if role == "attitude":
-        values = unit_quaternions(source, table.lines, _without_scale(source, values))
-        source.notes["columns"] += f"; the scalar is {columns[3]}"
-    axes: Frame = frame_named(frame or "GCRF", orbital_too=role == "attitude")
+    axes = frame_named(frame or "GCRF", orbital_too=role == "attitude")
     whole = Segment(source, table.lines, table.origin, table.times, values, rates if rates.size else None, axes)
+    if role == "attitude":
+        source.notes["columns"] += f"; the scalar is {columns[3]}"
+        whole = _with_unit_quaternions(file, whole)
     return split_at_manoeuvres(whole)
 
 
@@ -147,13 +147,22 @@ def _ordered(file: CsvFile, four: list[Column], order: str) -> list[Column]:
     return [*four[1:], four[0]] if order == "scalar_first" else four
 
 
-def _without_scale(source: Source, quaternions: Array) -> Array:
-    """Flight software sends a quaternion as whole numbers, times a large constant."""
-    length = float(np.linalg.norm(quaternions[0]))
-    if length > _SMALLEST_COUNT:
-        quaternions /= length
-        source.notes["scale"] = f"the quaternions are counts, of length {length:.6g}"
-    return quaternions
+def _with_unit_quaternions(file: CsvFile, segment: Segment) -> Segment:
+    """Flight software may send whole numbers times a large constant, and an archive may average two opposite signs."""
+    source, quaternions = file.source, segment.values
+    lengths = np.sqrt(np.einsum("ij,ij->i", quaternions, quaternions))
+    if (usual := float(np.median(lengths))) > _SMALLEST_COUNT:
+        quaternions /= usual
+        lengths /= usual
+        source.notes["scale"] = f"the quaternions are counts, of length {usual:.6g}"
+    is_spoiled = np.abs(lengths - 1) > LENGTH_TOLERANCE
+    if 0 < (count := int(is_spoiled.sum())) <= _MOST_SPOILED * len(lengths):
+        line, length = int(segment.lines[is_spoiled][0]), lengths[is_spoiled][0]
+        source.warn(line, f"the quaternion's length is {length:.4g}, not 1. Such rows are left out: {count:,} in all.")
+        file.leave_out(line, "whose quaternion's length is not 1", count)
+        file.note_rows_left_out()
+        segment = segment.rows(~is_spoiled)
+    return replace(segment, values=unit_quaternions(source, segment.lines, segment.values))
 
 
 def _as_the_writer_has_them(file: CsvFile, columns: list[Column], keys: FileKeys) -> tuple[str, str]:

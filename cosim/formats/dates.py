@@ -117,7 +117,8 @@ class Dates:
             epoch = read_date(text, self.scale, self.order, self.zone)
         seconds = self.since_origin(epoch, line)
         if match and self.scale not in ("tdb", "ut1") and epoch >= _UTC_IN_SI_SECONDS:
-            self._minute, self._minute_starts = match[1] + match[3], seconds - float(match[2])
+            self._minute, self._minute_starts = match[1] + match[3], self.since_origin(epoch - float(match[2]), line)
+            return self._minute_starts + float(match[2])  # so that a repeated date gives the very same number
         return seconds
 
     def julian_seconds(self, text: str, line: int, zero: float = 0.0) -> float:

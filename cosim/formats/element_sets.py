@@ -6,13 +6,14 @@ import json
 import re
 from array import array
 from collections.abc import Iterator, Mapping, Sequence
+from functools import lru_cache
 
 import numpy as np
 
 from .ccsds import Block
 from .keywords import Entry
 from .sheets import Sheet
-from .source import LONGEST_LINE, Source, squeezed
+from .source import LONGEST_LINE, FormatError, Source, squeezed
 
 MOST_ENTRIES = 1_000_000
 
@@ -42,7 +43,7 @@ def is_omm_table(head: str) -> bool:
 def identity(name: str) -> str:
     """What all spellings of a name or a catalogue number share. The Alpha-5 number E8493 is 148493."""
     plain = squeezed(name.removesuffix(".0"))
-    if re.fullmatch(rf"[{_ALPHA_5}]\d{{4}}", plain):
+    if len(plain) == 5 and plain[0] in _ALPHA_5 and plain[1:].isdecimal():
         plain = f"{10 + _ALPHA_5.index(plain[0])}{plain[1:]}"
     return plain.lstrip("0") or plain[:1]
 
@@ -115,9 +116,11 @@ def read_catalogue(source: Source, blocks: Iterator[Block] | None) -> Catalogue:
         _add_tles(catalogue)
     else:
         for line, given in _json_entries(source) if is_json else _csv_entries(source):
-            entries = {key: Entry(given.get(key) or _USUAL.get(key, ""), line, "") for key in _KEYS}
-            catalogue.add_keywords(line, entries)
+            texts = [(given.get(key) or _USUAL.get(key, "")).replace(_WITHIN_FIELD, " ") for key in _KEYS]
+            catalogue.add(line, texts[: len(NAME_KEYS)], texts[len(NAME_KEYS) :])
         source.notes = {"format": f"OMM as {'JSON' if is_json else 'CSV'}"}
+    if not len(catalogue) and source.warnings:
+        raise FormatError(source.warnings[0])
     if not len(catalogue):
         raise source.error(0, "it has no TLE, and is no OPM or OMM. Check that it is the right file.")
     return catalogue
@@ -151,9 +154,15 @@ def _add_tles(catalogue: Catalogue) -> None:
         add("")
 
 
+@lru_cache(maxsize=256)
+def _keyword(name: str) -> str:
+    """The keyword that a heading spells, if it is one that is used."""
+    return _SPELLINGS.get(squeezed(name), "")
+
+
 def _csv_entries(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
     sheet = Sheet(source, headings=["MEAN_MOTION"])
-    columns = {key: column for column in sheet.columns if (key := _SPELLINGS.get(squeezed(column.name)))}
+    columns = {key: column for column in sheet.columns if (key := _keyword(column.name))}
     if "MEAN_MOTION" not in columns:
         raise source.error(sheet.layout.header_line, "no header names an OMM's keywords, like MEAN_MOTION. Add it.")
     for line, cells in sheet.rows(list(columns.values()), skip_damaged=True):
@@ -168,7 +177,7 @@ def _json_entries(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
         except (ValueError, RecursionError) as error:
             source.warn(line, f"this entry is not JSON, and is left out: {str(error).partition(':')[0]}.")
             continue
-        values = {_SPELLINGS.get(squeezed(key), ""): value for key, value in given.items() if value is not None}
+        values = {_keyword(key): value for key, value in given.items() if value is not None}
         if "MEAN_MOTION" in values or "EPOCH" in values:
             yield line, {key: str(value).strip() for key, value in values.items()}
 
@@ -186,4 +195,4 @@ def _innermost_objects(source: Source) -> Iterator[tuple[int, str]]:
         if len(text) > LONGEST_LINE:
             raise source.error(line, f"an entry is longer than {LONGEST_LINE:,} characters. Check its quotes.")
     if is_open or (is_list and "]" not in text):
-        source.warn(line, "the JSON is not closed, so the file may be cut short. Copy it again.")
+        source.warn(line, "the JSON is not closed, so the file may be cut short, or not in UTF-8. Save it again.")

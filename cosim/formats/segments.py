@@ -16,6 +16,7 @@ from .frames import Frame
 from .source import MOST_SEGMENTS, Source
 
 HIGHEST_DEGREE = 23
+LENGTH_TOLERANCE = 0.02  # of a quaternion
 
 
 class Interpolation(NamedTuple):
@@ -85,7 +86,7 @@ def unit_quaternions(source: Source, lines: Sequence[int], quaternions: Array) -
     """Rounded digits are forgiven; a length far from one is a mistake. They are scaled in place."""
     lengths = np.sqrt(np.einsum("ij,ij->i", quaternions, quaternions))
     row = int(np.abs(lengths - 1).argmax())
-    if abs(lengths[row] - 1) > 0.02:
+    if abs(lengths[row] - 1) > LENGTH_TOLERANCE:
         raise source.error(lines[row], f"the quaternion's length is {lengths[row]:.4g}, not 1. Check the columns.")
     quaternions /= lengths[:, None]
     return quaternions

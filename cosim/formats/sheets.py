@@ -6,6 +6,7 @@ import re
 import unicodedata
 from array import array
 from collections.abc import Callable, Iterator, Sequence
+from dataclasses import replace
 
 import numpy as np
 
@@ -13,12 +14,14 @@ from cosim.astro.tables import Array
 from cosim.authoring.errors import listed, suggestion
 from cosim.units import Unit, parse_unit
 
-from .headings import Column
+from .headings import NO_TIME, Column
 from .layout import find_layout
 from .numerals import TRUTHS, is_missing, number_and_unit, thousands_mark
 from .records import filled, is_comment, records, split_row
 from .source import Source, squeezed
 
+_MILLI_OR_MEGA = re.compile(r"(?<![A-Za-z])M ?(?:[NVAWJT]|NM|S|M|Hz|HZ|PA|RAD)\b")
+_SYMBOLS = {"HZ": "Hz", "PA": "Pa"} | {symbol: symbol for symbol in "NVAWKJT"}
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -30,7 +33,8 @@ class Sheet:
 
     def __init__(self, source: Source, headings: Sequence[str] = ()) -> None:
         self.source = source
-        self.layout = find_layout(source, headings)
+        layout = find_layout(source, headings)
+        self.layout = replace(layout, columns=list(map(_with_unit_respelled, layout.columns)))
         self.columns = self.layout.columns
         self._left_out: dict[str, list[int]] = {}
         marks = {thousands_mark(cell) for _, cells in self.layout.samples for cell in cells} & {",", "."}
@@ -149,8 +153,10 @@ class Sheet:
         """The column's own unit, which must fit `unit`, or else that one."""
         # Letter case tells milli from mega. No length or angle is meant in mega.
         is_plain = unit in ("m", "m/s", "km", "km/s", "rad/s", "deg/s")
-        heading = column.unit.lower() if is_plain and column.unit.isupper() else column.unit
         try:
+            heading = column.unit.lower() if is_plain and column.unit.isupper() else column.unit
+            if _MILLI_OR_MEGA.search(heading) and not _is_unit(heading):
+                raise ValueError(f"{heading} may be in milli or in mega. Write the unit in its own letter case.")
             given = parse_unit(heading or unit)
             if not given.fits(parse_unit(unit)):
                 raise ValueError(f"{heading} does not convert to {unit or 'a plain number'}. Correct one of them.")
@@ -169,6 +175,25 @@ class Sheet:
 def is_summary(cells: Sequence[str]) -> bool:
     """Whether a row is a spreadsheet's line of totals."""
     return bool(_SUMMARY.fullmatch(next(filter(None, cells), "")))
+
+
+def _with_unit_respelled(column: Column) -> Column:
+    """A header in capitals has DEG/S for deg/s, and N*M for N*m. A word like OPSSAT is a part of the name."""
+    unit = column.unit
+    if not unit.isupper() or column.time_rank > NO_TIME or _is_unit(unit) or _MILLI_OR_MEGA.search(unit):
+        return column
+    lowered = re.sub(r"[A-Z]+", lambda name: _SYMBOLS.get(name[0], name[0].lower()), unit)
+    if _is_unit(lowered):
+        return replace(column, unit=lowered)
+    return replace(column, name=f"{column.name} [{unit}]", unit="") if re.fullmatch("[A-Z]{5,}", unit) else column
+
+
+def _is_unit(text: str) -> bool:
+    try:
+        parse_unit(text)
+    except ValueError:
+        return False
+    return True
 
 
 def _loosely(name: str) -> str:

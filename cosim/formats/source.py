@@ -44,6 +44,7 @@ class Source:
         self.comma_is_decimal = False
         self.thousands = ""
         self.unended_line = 0  # the last line, once it has been reached, if it has no line end
+        self.ends_within_number = False
         self._point_line = 0
         self._comma: tuple[int, str] | None = None
 
@@ -106,7 +107,8 @@ class Source:
             number, latest = number + len(lines), (latest + lines[-8:])[-8:]
         if rest.strip():
             self.unended_line = number
-            if _lacks_digits(rest, latest):
+            self.ends_within_number = _lacks_digits(rest, latest)
+            if self.ends_within_number:
                 cause = "the file ends in a number that is shorter than those above it"
                 self.warn(number, f"{cause}, so it may be cut short. Copy it again, or end it with a line end.")
             yield number, rest
@@ -137,6 +139,8 @@ class Source:
 
     def numeral(self, cell: str, line: int) -> str:
         """A cell's number as Python writes it, with all its digits."""
+        if len(cell) < 30 and cell.isascii() and cell.isdigit():
+            return cell
         plain = plain_number(cell, self.thousands)
         numeral = plain.lower().replace("d", "e").replace(",", ".") if NUMBER.fullmatch(plain) else "nan"
         if not abs(float(numeral)) < LARGEST_NUMBER:
@@ -165,10 +169,15 @@ class Source:
 
 def _lacks_digits(last: str, above: list[str]) -> bool:
     """Whether the rows above all end in a number of one form, of which the last line has only the start."""
-    endings = (_LAST_DECIMALS.search(line.rstrip()[-60:].rstrip("eEdD+-")) for line in (last, *above))
+    rows = (line.strip() for line in (last, *above) if _width(line) == _width(last))
+    endings = (_LAST_DECIMALS.search(row[-60:].rstrip("eEdD+-")) for row in rows)
     own, *others = (re.sub(r"[-+0-9]", "0", ending[1]) if ending else None for ending in endings)
     forms = [form for form in others if form is not None]
     return own is not None and len(forms) > 1 and len(set(forms)) == 1 and forms[0].startswith(own) and forms[0] != own
+
+
+def _width(line: str) -> int:
+    return len(re.findall(r"[^\s,;|]+", line))
 
 
 @contextmanager

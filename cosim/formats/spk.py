@@ -26,6 +26,7 @@ _PLANETS = ("mercury", "venus", "earth", "mars", "jupiter", "saturn", "uranus", 
 _NAIF_IDS |= {name: 100 * number + 99 for number, name in enumerate(_PLANETS, 1)}
 _NAIF_IDS |= {f"{name} barycenter": number for number, name in enumerate(_PLANETS, 1)}
 _FRAMES = {1: Frame("gcrf"), 17: Frame("icrf ecliptic")}
+_STARTS = [kind + struct.pack(order, 2, 6) for kind in (b"DAF/SPK ", b"NAIF/DAF") for order in ("<II", ">II")]
 _J2000_DAY = 2451545.0
 _LONGEST_CHAIN = 20
 _ROWS_EACH_RECORD = 32
@@ -77,13 +78,14 @@ def _opened(source: Source) -> Iterator[_Kernel]:
         from jplephem.daf import DAF
         from jplephem.spk import SPK
     except ImportError:
-        cause = "it is a JPL kernel, and the package that reads those is not installed."
+        cause = "JPL kernels are read by the package jplephem, which is not installed."
         raise source.error(0, f"{cause} Run `pip install 'spacecraft-cosim[jpl]'`.") from None
     try:
         with source.path.open("rb") as file:
+            # jplephem trusts the sizes of a summary, and takes gigabytes for damaged ones.
+            if file.read(16) not in _STARTS:
+                raise source.error(0, "it is no JPL kernel of the kind SPK, or is damaged. Give a .bsp file.")
             daf = DAF(file)
-            if daf.locidw not in (b"DAF/SPK", b"NAIF/DAF") or (daf.nd, daf.ni) != (2, 6):
-                raise source.error(0, "it is a kernel of another kind than SPK, with no orbits. Give a .bsp file.")
             if source.path.stat().st_size < 8 * (daf.free - 1):
                 raise source.error(0, f"it is cut short: it should have {8 * (daf.free - 1):,} bytes. Copy it again.")
             if next(itertools.islice(daf.summary_records(), MOST_SEGMENTS // daf.summaries_per_record, None), None):
@@ -93,7 +95,7 @@ def _opened(source: Source) -> Iterator[_Kernel]:
     except FormatError:
         raise
     except (ValueError, OSError, LookupError, ArithmeticError, TypeError, MemoryError, struct.error) as error:
-        raise source.error(0, f"it is no JPL kernel, or is damaged: {str(error)[:200]}. Copy a .bsp file.") from None
+        raise source.error(0, f"the kernel is damaged: {str(error)[:200]}. Copy it again.") from None
 
 
 def _name(number: int) -> str:
@@ -145,21 +147,22 @@ class _Kernel:
             raise ValueError("a state is not finite")
         return states
 
-    def _from_root(self, body: int, midnight: float, days: Array, depth: int = 0) -> tuple[Array, Any]:
+    def _from_root(self, body: int, midnight: float, days: Array, chain: tuple[int, ...] = ()) -> tuple[Array, Any]:
         """The states against the body at the end of the chain of centres, and that body's number."""
         states, roots = np.zeros((len(days), 6)), np.full(len(days), body)
-        if depth > _LONGEST_CHAIN:
+        if body in chain or len(chain) > _LONGEST_CHAIN:
             raise ValueError("its centres form a circle")
-        seconds = (midnight - _J2000_DAY + days) * DAY
+        zero, seconds = (midnight - _J2000_DAY) * DAY, days * DAY  # kept apart, as jplephem keeps them
         is_open = np.full(len(days), body in self.segments)
         for segment in reversed(self.segments.get(body, [])):
-            if (is_covered := is_open & (segment.start_second <= seconds) & (seconds <= segment.end_second)).any():
-                rest, roots[is_covered] = self._from_root(segment.center, midnight, days[is_covered], depth + 1)
+            is_covered = is_open & (segment.start_second - zero <= seconds) & (seconds <= segment.end_second - zero)
+            if is_covered.any():
+                rest, roots[is_covered] = self._from_root(segment.center, midnight, days[is_covered], (*chain, body))
                 states[is_covered] = self._evaluated(segment, midnight, days[is_covered]) + rest
                 is_open &= ~is_covered
         if is_open.any():
             ends = [end for segment in self.segments[body] for end in (segment.start_second, segment.end_second)]
-            needed, first, last = (_date(each) for each in (seconds[is_open][0], min(ends), max(ends)))
+            needed, first, last = (_date(each) for each in (zero + seconds[is_open][0], min(ends), max(ends)))
             cause = f"it does not have {_name(body)} at {needed}: its segments reach from {first} to {last}."
             raise self.source.error(0, f"{cause} Change `epoch` or `duration`, or give another kernel.")
         return states, roots
@@ -169,7 +172,10 @@ class _Kernel:
             cause = f"{_name(segment.target)} has a segment of type {segment.data_type} in frame {segment.frame}."
             remedy = "Only types 2 and 3, in J2000 or ECLIPJ2000, are read: have it written as an OEM."
             raise self.source.error(0, f"{cause} {remedy}")
-        self.shortest_record = min(self.shortest_record, DAY * float(segment.load_array()[1]))
+        _, length, coefficients = segment.load_array()
+        if not 1.001 * DAY * length * coefficients.shape[1] >= segment.end_second - segment.start_second:
+            raise ValueError("the records of a segment do not fill its span")
+        self.shortest_record = min(self.shortest_record, DAY * float(length))
         values, rates = segment.compute_and_differentiate(np.full(len(days), midnight), days)
         # Type 3 has polynomials of its own for the velocity, in km/s. The slope of the position is in km a day.
         position, velocity = values[:3].T, values[3:].T if segment.data_type == 3 else rates.T / DAY

@@ -184,7 +184,9 @@ class StkFile(Keywords):
         for line, row in zip(self.row_lines, table, strict=True):
             if abs(row[0]) > 90:
                 raise self.source.error(line, f"the latitude is {row[0]:g}°. Give it first, from -90 to 90.")
-            row[:] = from_geodetic(*np.radians(row[:2]), row[2] * metres, body.radius, body.flattening)
+            row[:] = from_geodetic(
+                np.radians(row[0]), np.radians(row[1]), row[2] * metres, body.radius, body.flattening
+            )
         return table
 
     def _attitudes(self, table: Array) -> tuple[Array, Array | None]:

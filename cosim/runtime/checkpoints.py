@@ -48,8 +48,10 @@ def _obstacle(assembly: Assembly, options: Options) -> str:
 
 def _fingerprints(model: Model, code: Iterable[Path], info: dict[str, Any], is_compiled: bool) -> dict[str, str]:
     """A hash of each thing that must not change before a run resumes, under the words that a refusal has for it."""
-    options = (option for node in model.nodes.values() for option in node.options.values())
-    files = {option for option in options if isinstance(option, Path) and option.is_file()}
+    paths = [option for node in model.nodes.values() for option in node.options.values() if isinstance(option, Path)]
+    results = (path for path in paths if (path / "run.json").is_file())  # which a component replays
+    files = {path for path in paths if path.is_file()}
+    files |= {file for folder in results for file in (folder / "run.json", *folder.glob("*.arrows"))}
     contents = [digest(path) for path in sorted(files.union(code))]
     parts = {
         "the scenario, with its --set changes,": [{**info["scenario"], "file": None}, info["seed"]],

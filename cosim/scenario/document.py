@@ -3,6 +3,8 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from contextlib import suppress
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -31,8 +33,24 @@ class Document:
 
 
 def parse(text: str, file: str) -> Document:
+    """Takes a code fence around the text, and lines of // in JSON. An editor's tab may be 8, 4 or 2 spaces wide."""
+    is_json = re.match(r"(?:\s*+(?://|```).*+)*+\s*+\{", text)
+    text = re.sub(r"(?m)^(?:```[\w ]*$|[ \t]*//.*)" if is_json else r"(?m)^```[\w ]*$", "", text)
+    try:
+        return _parse(text, file, tab_width=8)
+    except ScenarioError:
+        readings = []
+        for tab_width in (4, 2) if re.search(r"(?m)^ *\t", text) else ():
+            with suppress(ScenarioError):
+                readings.append(_parse(text, file, tab_width))
+        if not readings or readings[0].value != readings[-1].value:
+            raise
+        return readings[0]
+
+
+def _parse(text: str, file: str, tab_width: int) -> Document:
     has_tabs = "\n\t" in text
-    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(8), text)
+    text = re.sub(r"(?m)^[ \t]+", lambda indent: indent[0].expandtabs(tab_width), text)
     text = re.sub(r"(?<=[:,-])\t+|\t+(?=#|$)", " ", text, flags=re.MULTILINE)
     try:
         return _Reader(text, file).read()
@@ -98,7 +116,7 @@ class _Reader:
         elif len(path) > MOST_DEPTH:
             raise self._refusal(event, f"values are nested more than {MOST_DEPTH} deep. Flatten them.")
         elif isinstance(event, events.ScalarEvent):
-            value = event.value if event.style or event.tag else _scalar(event.value)
+            value = _plain(event.value) if event.style or event.tag else _scalar(_plain(event.value))
         else:
             value = self._list(path) if isinstance(event, events.SequenceStartEvent) else self._mapping(path)
         if self.document.count > MOST_VALUES:
@@ -122,7 +140,7 @@ class _Reader:
         while not isinstance(event := next(self.events), events.MappingEndEvent):
             if not isinstance(event, events.ScalarEvent):
                 raise self._refusal(event, "a key must be a plain name. Check the brackets on this line.")
-            key = event.value
+            key = _plain(event.value)
             if key in items:
                 message = f"{key} is given twice, here and on line {places[(*path, key)].line}. Keep one."
                 self.document.diagnostics.append(Diagnostic(self._place(event), message))
@@ -136,6 +154,13 @@ class _Reader:
                     raise self._refusal(event, "<< merges keys and values. Give it an alias of those, like *name.")
                 merged = other | merged
         return merged | items
+
+
+def _plain(text: str) -> str:
+    """Joins JSON's pairs of surrogates, and narrows a word that is wholly in an East Asian keyboard's wide letters."""
+    if re.fullmatch(r"[\uff01-\uff5e\u3000 ]+", text):
+        return unicodedata.normalize("NFKC", text)
+    return text if text.isascii() else text.encode("utf-16", "surrogatepass").decode("utf-16", "surrogatepass")
 
 
 def _scalar(text: str) -> Any:

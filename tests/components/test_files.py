@@ -152,6 +152,60 @@ def test_rows_that_cannot_be_trusted_get_a_warning(step, factor, message, tmp_pa
         replay("OrbitFile", ccsds(tmp_path / "a.oem", ({}, times, states(position, factor * velocity))), 10, 10)
 
 
+def noisy_orbit(path, times, columns=6, seed=0):
+    """With 2 m and 5 cm/s of noise, as a GPS receiver has."""
+    rows = np.hstack(circle(times)) + np.random.default_rng(seed).normal(size=(len(times), 6)) * np.repeat([2, 0.05], 3)
+    header = ",".join(["t", "x", "y", "z", "vx", "vy", "vz"][: 1 + columns])
+    np.savetxt(path, np.column_stack([times, rows[:, :columns]]), delimiter=",", header=header)
+    return path
+
+
+# With 8 s of rows on each side, a cubic is all that can be had, and its own error is 5.5 m.
+@pytest.mark.parametrize(
+    ("side", "gap", "columns", "most"), [(8, 120, 6, 14), (8, 120, 3, 30), (1000, 600, 6, 25), (1000, 600, 3, 15)]
+)
+def test_noise_does_not_make_the_orbit_swing_in_a_gap(side, gap, columns, most, tmp_path):
+    times = np.append(np.arange(side), side + gap - 1 + np.arange(side)).astype(float)
+    with pytest.warns(UserWarning, match=f"a.csv:{side + 1}: there is a gap of {gap} s"):
+        t, position, _ = replay("OrbitFile", noisy_orbit(tmp_path / "a.csv", times, columns), times[-1], 0.5)
+    assert np.abs(position - circle(t)[0]).max() < most
+
+
+def test_a_stated_degree_does_not_swing_in_a_gap_and_exact_rows_stay_exact(tmp_path):
+    times = np.append(np.arange(-400.0, 1), np.arange(120, 500))
+    for noise, most in ((2.0, 10.0), (0.0, 1e-3)):
+        rows = states(*circle(times)) + np.random.default_rng(1).normal(
+            size=(len(times), 6)
+        ) * noise * 1e-3 / np.repeat([1, 40], 3)
+        path = ccsds(tmp_path / f"{noise}.oem", ({"INTERPOLATION": "LAGRANGE", "INTERPOLATION_DEGREE": 9}, times, rows))
+        with pytest.warns(UserWarning, match="gap of 120 s"):
+            t, position, _ = replay("OrbitFile", path, 130, 0.5)
+        assert np.abs(position - circle(t)[0]).max() < most
+
+
+@pytest.mark.filterwarnings("ignore:.*there is a gap")
+@pytest.mark.parametrize("columns", [3, 6])
+def test_noisy_rows_at_any_times_stay_near_the_orbit_and_so_does_the_velocity(columns, tmp_path):
+    for seed in range(5):
+        times = np.cumsum(np.random.default_rng(seed).exponential(1.0, 6000).round(3) + 1e-3) - 20
+        t, position, velocity = replay(
+            "OrbitFile", noisy_orbit(tmp_path / f"{seed}.csv", times, columns, seed), 5500, 0.37
+        )
+        assert np.abs(position - circle(t)[0]).max() < 40  # 20 times the noise
+        assert columns == 3 or np.percentile(np.abs(velocity - circle(t)[1]), 99) < 0.5
+
+
+@pytest.mark.parametrize("width", [4, 7])
+def test_a_still_attitude_stays_still_between_two_passes(width, tmp_path):
+    times = np.append(np.arange(4.0), 2403 + np.arange(4))
+    noise = np.random.default_rng(0).normal(size=(2, 8, 3)) * np.radians([[[0.05]], [[0.01]]])
+    rows = np.column_stack([times, Rotation.from_rotvec(noise[0]).as_quat(), noise[1]])[:, : 1 + width]
+    np.savetxt(tmp_path / "a.csv", rows, header=" ".join(["t", "qx", "qy", "qz", "qw", "wx", "wy", "wz"][: 1 + width]))
+    with pytest.warns(UserWarning, match="gap of 2400 s"):
+        _, quaternions, _ = replay("AttitudeFile", tmp_path / "a.csv", 2406, 0.5)
+    assert np.degrees(angles(quaternions, Rotation.identity())).max() < 0.2
+
+
 def test_a_spin_of_several_turns_between_rows_is_followed_by_its_rates(tmp_path):
     rate, tilt, times = np.array([0.3, -0.4, 1.2]), Rotation.from_rotvec([0.2, 0.5, -1]), np.arange(0.0, 50, 10)
 

@@ -131,6 +131,14 @@ def test_a_scenarios_own_rows_refuse_a_longer_run_if_asked_to():
         values(3, 1, rows=[[0, 1], [2, 1]], outside="refuse")
 
 
+@pytest.mark.parametrize("between", ["linear", "spline"])
+def test_a_gap_in_a_log_is_crossed_by_a_straight_line_with_a_warning(between, tmp_path):
+    (tmp_path / "a.csv").write_text("t,v\n0,0\n1,1\n2,0\n3,1\n103,3\n104,2\n105,3\n")
+    with pytest.warns(UserWarning, match=r"a\.csv:5: there is a gap of 100 s"):
+        assert values(103, 1, path=tmp_path / "a.csv", between=between)[3:] == pytest.approx(np.linspace(1, 3, 101))
+
+
+@pytest.mark.filterwarnings("ignore::UserWarning")
 def test_a_mutated_table_gives_values_or_our_own_error(tmp_path):
     generator, texts, read = random.Random(1), [form for form in FORMS.values() if isinstance(form, str)], 0
     for _ in range(600):

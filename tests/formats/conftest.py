@@ -1,5 +1,6 @@
 """A small file of each format that we read, and one way to read them all."""
 
+import re
 from collections.abc import Callable
 from pathlib import Path
 
@@ -122,3 +123,21 @@ def contents() -> Callable[[Path], list[object]]:
         ]
 
     return read
+
+
+SPLINTERS = [*'\n\t ,;.-+=:[]<>"#0', "e99", "e999", "9" * 30, "nan", "\x00", "٣", "META_START", "END", "&", "0.0", ""]
+
+
+def _mutated(text, generator):
+    for _ in range(generator.randint(1, 3)):
+        parts = generator.choice([list(text), re.split(r"([\s,<>]+)", text), text.splitlines(keepends=True)])
+        at, other = generator.randrange(len(parts)), generator.choice(parts)
+        parts[at : at + generator.choice([0, 1, 1, 2])] = [generator.choice([other, generator.choice(SPLINTERS)])]
+        text = "".join(parts) or " "
+    return text
+
+
+@pytest.fixture(scope="session")
+def mutated():
+    """What damages a text in a few places, as a random generator chooses."""
+    return _mutated

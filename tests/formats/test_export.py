@@ -20,6 +20,7 @@ from cosim.formats import recorded
 from cosim.formats.columns import FileKeys
 from cosim.formats.ephemerides import read_segments
 from cosim.formats.export import export, matlab
+from cosim.formats.export.selection import Dialect
 from cosim.formats.saving import new_file
 from cosim.results.channels import Channel
 from cosim.results.stores import MemoryStore
@@ -101,6 +102,37 @@ def test_xml_has_every_row_with_units_and_epoch(result, exported):
         assert signal.get("unit") == frame.attrs["unit"]
         assert [float(row.get("t")) for row in signal] == list(frame.index)
         assert np.array_equal([list(map(float, row.text.split())) for row in signal], frame)
+
+
+def keywords(path):
+    return dict(line.split(" = ") for line in path.read_text().splitlines() if " = " in line)
+
+
+def test_files_for_gmat_have_the_version_frame_and_interpolation_that_it_reads(result, exported):
+    import erfa
+
+    to_j2000 = Rotation.from_matrix(erfa.bp00(2451545.0, 0.0)[0])
+    orbit = exported("a.oem", None, (), False, Dialect("1", "lagrange", "eme2000"))
+    wanted = {"CCSDS_OEM_VERS": "1.0", "REF_FRAME": "EME2000", "INTERPOLATION": "LAGRANGE", "INTERPOLATION_DEGREE": "7"}
+    assert wanted.items() <= keywords(orbit).items()
+    expected = to_j2000.apply(result["orbit.position"].to_numpy(copy=True))
+    assert np.abs(read_segments(orbit, "orbit")[0].values - expected).max() < 1e-6
+    attitude = exported("a.aem", None, (), False, Dialect("1.0", "linear", "EME2000"))
+    wanted = {"CCSDS_AEM_VERS": "1.0", "REF_FRAME_A": "EME2000", "ATTITUDE_DIR": "A2B", "ATTITUDE_TYPE": "QUATERNION"}
+    assert (wanted | {"QUATERNION_TYPE": "LAST", "INTERPOLATION_METHOD": "LINEAR"}).items() <= keywords(
+        attitude
+    ).items()
+    expected = to_j2000 * Rotation.from_quat(result["attitude.quaternion"].to_numpy(copy=True))
+    assert (
+        Rotation.from_quat(read_segments(attitude, "attitude")[0].values).inv() * expected
+    ).magnitude().max() < 1e-12
+
+
+def test_an_aem_of_version_1_keeps_its_rates_and_other_formats_refuse_the_flags(result, exported):
+    (segment,) = read_segments(exported("a.aem", None, (), False, Dialect("1.0")), "attitude")
+    assert segment.rates == pytest.approx(result["attitude.angular_velocity"].to_numpy(), abs=1e-15)
+    with pytest.raises(cosim.ScenarioError, match="--frame: it is for oem and aem"):
+        exported("a.csv", None, (), False, Dialect(frame="EME2000"))
 
 
 def test_an_outside_reader_reads_the_oem(result, exported):

@@ -10,12 +10,14 @@ from cosim.components.files.coverage import active_segments
 from cosim.components.files.pieces import fill_attitude, fill_orbit
 from cosim.components.files.windows import Windows
 
+from cosim.astro.icgem import read_gravity_field
 from cosim.astro.time import Epoch
 from cosim.authoring.context import Context
 from cosim.formats import source
 from cosim.formats.ephemerides import read_segments
 from cosim.formats.source import FormatError
 from cosim.formats.text import spreadsheet_text
+from cosim.scenario import document
 
 
 def decimal_commas(text):
@@ -88,6 +90,44 @@ def test_a_fault_is_refused_with_its_place_and_cause(file, old, new, message, cl
         contents(save(file, clean[file].replace(old, new)))
 
 
+def test_an_oem_that_ends_before_its_stop_time_is_warned_of_and_refused_if_it_ends_within_a_number(clean, save):
+    text = (
+        clean["orbit.oem"]
+        .replace("META_STOP", "STOP_TIME = 2024-03-21T12:00:00\nMETA_STOP")
+        .replace("0.25\n", "2.5e-01\n")
+    )
+    with pytest.warns(UserWarning, match="orbit.oem:15: the rows end here, 86379.5 s before STOP_TIME"):
+        read_segments(save("orbit.oem", text), "orbit")
+    with pytest.raises(FormatError, match="Its last number lacks digits"):
+        read_segments(save("orbit.oem", text.removesuffix("e-01\n")), "orbit")
+
+
+@pytest.mark.parametrize(
+    "text",
+    [
+        "```yaml\na:\n  b: 1\n  c: Orbit 🛰\n```\n",
+        "a:\n    b: 1\n\tc: Orbit 🛰\n",
+        "ａ:\n  b: １\n  c: Orbit 🛰\n",
+        '// mine\n{"a": {\n\t"b":1, "c": "Orbit \\ud83d\\udef0",\n}}',
+    ],
+)
+def test_a_scenario_reads_as_it_was_pasted_or_typed(text):
+    assert document.parse(text, "a.yaml").value == {"a": {"b": 1, "c": "Orbit 🛰"}}
+
+
+def test_a_gravity_field_that_is_cut_short_or_past_a_limit_is_noticed(save):
+    head = "earth_gravity_constant 3.986e14\nradius 6378136.3\nmax_degree 2\nend_of_head\ngfc 2 0 -4.8e-4 0.0e-00\n"
+    with pytest.warns(UserWarning, match="no term of degree 2 and order 2, so it may be cut short"):
+        read_gravity_field(2, path=save("a.gfc", head))
+    with pytest.warns(UserWarning, match="ends within a row"):
+        read_gravity_field(2, path=save("a.gfc", f"{head}gfc 2 2 2.4e-6 -1.4"))
+    for size, message in [(3 * 2**30, "limit of 2 GB"), (2**24, "line is longer")]:
+        with (path := save("big.gfc", "")).open("wb") as file:
+            file.truncate(size)
+        with pytest.raises(ValueError, match=rf"big\.gfc.*{message}"):
+            read_gravity_field(2, path=path)
+
+
 def test_a_missing_column_of_the_rates_is_refused(clean, save):
     rows = [line.rpartition(",")[0] for line in clean["orbit.csv"].splitlines()]
     with pytest.raises(FormatError, match=r"orbit\.csv:1: of the three rates, the header has only vx and vy"):
@@ -123,19 +163,8 @@ def test_a_file_over_the_size_limit_is_refused(save):
         read_segments(path, "orbit")
 
 
-SPLINTERS = [*'\n\t ,;.-+=:[]<>"#0', "e99", "e999", "9" * 30, "nan", "\x00", "٣", "META_START", "END", "&", "0.0", ""]
-
-
-def mutated(text, generator):
-    for _ in range(generator.randint(1, 3)):
-        parts = generator.choice([list(text), re.split(r"([\s,<>]+)", text), text.splitlines(keepends=True)])
-        at, other = generator.randrange(len(parts)), generator.choice(parts)
-        parts[at : at + generator.choice([0, 1, 1, 2])] = [generator.choice([other, generator.choice(SPLINTERS)])]
-        text = "".join(parts) or " "
-    return text
-
-
-def test_a_mutated_file_gives_a_result_or_our_own_error(name, clean, save, contents):
+@pytest.mark.filterwarnings("ignore::UserWarning")
+def test_a_mutated_file_gives_a_result_or_our_own_error(name, clean, save, contents, mutated):
     generator, outcomes = random.Random(name), set()
     context = Context("x", Epoch("2024-03-20T12:00:00Z"), 10.0, None, frozenset())
     for _ in range(150):

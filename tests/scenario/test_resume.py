@@ -100,6 +100,20 @@ def test_a_full_disk_says_so_and_leaves_a_folder_that_opens_and_resumes(command,
     assert_as_if_never_stopped(tmp_path)
 
 
+def test_a_resume_is_refused_if_a_replayed_result_has_been_made_anew(command, write, tmp_path):
+    def make_source(altitude):
+        shutil.rmtree(tmp_path / "source", ignore_errors=True)
+        components = {"orbit": {"type": "KeplerOrbit", "elements": {"altitude": altitude}}}
+        scenario = cosim.Scenario(duration=60, components=components, record={"orbit.position": 10})
+        scenario.run(tmp_path / "source", compiled=False)
+
+    make_source(500e3)
+    write("s.yaml", f"duration: 60 s\ncomponents: {{orbit: {{type: OrbitFile, path: source}}, diary: {DIARY}}}")
+    assert command(*RUN, SIGNAL=str(int(signal.SIGINT)), SIGNAL_AT="10").returncode == 130
+    make_source(800e3)
+    assert "a file that the scenario names" in command(*RUN, "--resume").stderr
+
+
 def test_a_resume_with_anything_changed_is_refused_and_touches_nothing(command, write, tmp_path):
     command(*RUN, SIGNAL=str(int(signal.SIGINT)), SIGNAL_AT="100")
     before = contents(tmp_path / "out")

@@ -7,7 +7,8 @@ from collections.abc import Callable, Sequence
 from pathlib import Path
 from typing import BinaryIO
 
-from cosim.authoring.errors import refusal, suggestion
+from cosim.authoring.errors import refusal, refusing, suggestion
+from cosim.authoring.values import choice
 from cosim.results.stores import ResultSource
 
 from ..recorded import matches
@@ -15,7 +16,7 @@ from ..saving import new_file
 from .czml import write_czml
 from .ephemerides import write_aem, write_oem, write_stk
 from .matlab import write_mat
-from .selection import Selection
+from .selection import Dialect, Selection
 from .tables import write_csv, write_parquet, write_xml
 
 _WRITERS: dict[str, Callable[[Selection, BinaryIO], None]] = {
@@ -29,10 +30,17 @@ _WRITERS: dict[str, Callable[[Selection, BinaryIO], None]] = {
     "czml": write_czml,
 }
 _SUFFIXES = {"e": "stk", "a": "stk"}
+_DIALECTS = ("1.0", "2.0"), ("hermite", "lagrange", "linear"), ("GCRF", "ICRF", "EME2000")
+_USUAL = Dialect()
 
 
 def export(
-    store: ResultSource, out: Path, format_name: str | None = None, only: Sequence[str] = (), replace: bool = False
+    store: ResultSource,
+    out: Path,
+    format_name: str | None = None,
+    only: Sequence[str] = (),
+    replace: bool = False,
+    dialect: Dialect = _USUAL,
 ) -> None:
     """Writes a file, whole or not at all. Raises ScenarioError.
 
@@ -44,7 +52,7 @@ def export(
         cause = f"{format_name} is not a format." if format_name else "its name tells no format. Give --format."
         raise refusal(out, f"{cause}{suggestion(name, _WRITERS)}")
     names = [signal for signal in store.channels if matches(signal, only)]
-    selection = Selection(store, [store.channels[signal] for signal in names], suffix)
+    selection = Selection(store, [store.channels[signal] for signal in names], suffix, _checked(dialect, name))
     for pattern in only:
         if not any(matches(signal, [pattern]) for signal in names):
             known = suggestion(pattern, store.channels, "The result has")
@@ -54,6 +62,16 @@ def export(
     _allow_open_files(len(names) + 100)
     with new_file(out, replace) as file:
         _WRITERS[name](selection, file)
+
+
+def _checked(dialect: Dialect, format_name: str) -> Dialect:
+    chosen = []
+    for key, given, choices in zip(Dialect._fields, dialect, _DIALECTS, strict=True):
+        with refusing(f"--{key.replace('_', '-')}"):
+            if given and format_name not in ("oem", "aem"):
+                raise ValueError(f"it is for oem and aem, and the format is {format_name}. Remove it.")
+            chosen.append(given and choice(f"{given}.0" if given.isdigit() else given, choices))
+    return Dialect(*chosen)
 
 
 def _allow_open_files(count: int) -> None:

@@ -10,8 +10,12 @@ from typing import BinaryIO
 
 import numpy as np
 
+from cosim.astro.tables import Array
+
 from ..dates import stk_date, utc_texts
+from ..frames import Frame
 from ..recorded import Track, epoch_of
+from ..rotations import from_matrices, products
 from .arcs import Arcs
 from .cells import joined_rows, seconds_texts
 from .selection import Selection
@@ -22,28 +26,48 @@ def write_oem(selection: Selection, file: BinaryIO) -> None:
     if len(track.signals) < 2:
         raise selection.refusal(f"an OEM needs velocities. Record and export {track.component}.velocity too.")
     arcs = Arcs(track, selection.extent(track))
-    file.write(_ccsds_header("OEM"))
+    frame, axes = _frame(selection, track)
+    method = selection.dialect.interpolation or "hermite"
+    file.write(_ccsds_header("OEM", selection))
     for (count, first, last), pieces in zip(arcs.extents, arcs, strict=True):
-        method = {"INTERPOLATION": "HERMITE", "INTERPOLATION_DEGREE": 2 * min(count, 4) - 1}
-        file.write(_metadata(track, {"REF_FRAME": _frame(track)} | _times(selection, first, last) | method))
+        degree = {"hermite": 2 * min(count, 4) - 1, "lagrange": min(count - 1, 7), "linear": 1}[method]
+        stated = {"INTERPOLATION": method.upper(), "INTERPOLATION_DEGREE": degree}
+        file.write(_metadata(track, {"REF_FRAME": frame} | _times(selection, first, last) | stated))
         for times, states in pieces:
+            if axes is not None:
+                states = np.hstack([states[:, :3] @ axes, states[:, 3:] @ axes])
             file.write(joined_rows([utc_texts(selection.epoch, times), *(states.T / 1e3)], " "))
 
 
 def write_aem(selection: Selection, file: BinaryIO) -> None:
-    track = selection.only_track("attitude").with_all_rows()
-    count, first, last = selection.extent(track)
-    frames = {"REF_FRAME_A": _frame(track), "REF_FRAME_B": "SC_BODY_1"}
-    kind: dict[str, object] = {"ATTITUDE_TYPE": "QUATERNION/ANGVEL", "ANGVEL_FRAME": "SC_BODY_1"}
-    kind |= {"INTERPOLATION_METHOD": "HERMITE", "INTERPOLATION_DEGREE": 3}
-    if len(track.signals) < 2:
-        kind = {"ATTITUDE_TYPE": "QUATERNION", "INTERPOLATION_METHOD": "LAGRANGE"}
-        kind |= {"INTERPOLATION_DEGREE": min(count - 1, 3)}
-    file.write(_ccsds_header("AEM") + _metadata(track, frames | _times(selection, first, last) | kind))
-    file.write(b"DATA_START\n")
+    """Rates are written only for Hermite's interpolation, since no other needs them and some readers take none."""
+    track, method = selection.only_track("attitude").with_all_rows(), selection.dialect.interpolation
+    if method == "hermite" and len(track.signals) < 2:
+        raise selection.refusal(f"hermite needs rates. Record {track.component}.angular_velocity as often, too.")
+    method = method or ("hermite" if len(track.signals) > 1 else "lagrange")
+    track = track if method == "hermite" else track.without_rates()
+    (count, first, last), (frame, axes) = selection.extent(track), _frame(selection, track)
+    is_first_version = selection.dialect.ccsds_version == "1.0"
+    keys: dict[str, object] = {"REF_FRAME_A": frame, "REF_FRAME_B": "SC_BODY_1"}
+    keys |= {"ATTITUDE_DIR": "A2B"} if is_first_version else {}
+    keys |= _times(selection, first, last) | _attitude_type(method == "hermite", is_first_version)
+    degree = {"hermite": 3, "lagrange": min(count - 1, 3), "linear": 1}[method]
+    keys |= {"INTERPOLATION_METHOD": method.upper(), "INTERPOLATION_DEGREE": degree}
+    file.write(_ccsds_header("AEM", selection) + _metadata(track, keys) + b"DATA_START\n")
     for times, rows in track.pieces():
+        if axes is not None:
+            rows = np.hstack([products(from_matrices(axes.T), rows[:, :4]), rows[:, 4:]])
         file.write(joined_rows([utc_texts(selection.epoch, times), *_in_degrees(rows)], " "))
     file.write(b"DATA_STOP\n")
+
+
+def _attitude_type(has_rates: bool, is_first_version: bool) -> dict[str, object]:
+    if not is_first_version:
+        with_rates: dict[str, object] = {"ATTITUDE_TYPE": "QUATERNION/ANGVEL", "ANGVEL_FRAME": "SC_BODY_1"}
+        return with_rates if has_rates else {"ATTITUDE_TYPE": "QUATERNION"}
+    if has_rates:
+        return {"ATTITUDE_TYPE": "QUATERNION/RATE", "QUATERNION_TYPE": "LAST", "RATE_FRAME": "REF_FRAME_B"}
+    return {"ATTITUDE_TYPE": "QUATERNION", "QUATERNION_TYPE": "LAST"}
 
 
 def write_stk(selection: Selection, file: BinaryIO) -> None:
@@ -95,13 +119,17 @@ def _times(selection: Selection, first: int, last: int) -> dict[str, object]:
     return {"TIME_SYSTEM": "UTC", "START_TIME": start, "STOP_TIME": stop}
 
 
-def _frame(track: Track) -> str:
-    return "GCRF" if track.body == "earth" else "ICRF"
+def _frame(selection: Selection, track: Track) -> tuple[str, Array | None]:
+    """Its name, and the matrix that turns its vectors into GCRF's axes, unless it has those."""
+    name = selection.dialect.frame or ("GCRF" if track.body == "earth" else "ICRF")
+    if name == "GCRF" and track.body != "earth":
+        raise selection.refusal(f"GCRF is the Earth's, and the orbit is about {track.body}. Give --frame ICRF.")
+    return name, Frame("eme2000").axes(selection.epoch, np.zeros(1)) if name == "EME2000" else None
 
 
-def _ccsds_header(kind: str) -> bytes:
-    created = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S")
-    return _keywords({f"CCSDS_{kind}_VERS": "2.0", "CREATION_DATE": created, "ORIGINATOR": "COSIM"})
+def _ccsds_header(kind: str, selection: Selection) -> bytes:
+    created, version = datetime.now(UTC).strftime("%Y-%m-%dT%H:%M:%S"), selection.dialect.ccsds_version or "2.0"
+    return _keywords({f"CCSDS_{kind}_VERS": version, "CREATION_DATE": created, "ORIGINATOR": "COSIM"})
 
 
 def _metadata(track: Track, keys: Mapping[str, object]) -> bytes:

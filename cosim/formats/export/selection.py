@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 from cosim.astro.time import Epoch
 from cosim.authoring.errors import ScenarioError, refusal
@@ -12,6 +13,14 @@ from cosim.results.stores import ResultSource
 from ..recorded import SIGNALS, Track, epoch_of, tracks
 
 
+class Dialect(NamedTuple):
+    """How an OEM or an AEM is written, for readers that take only one way. Each is empty for the usual one."""
+
+    ccsds_version: str = ""
+    interpolation: str = ""
+    frame: str = ""
+
+
 @dataclass(frozen=True)
 class Selection:
     """`suffix` is that of the file to write, in lower case and without its point."""
@@ -19,6 +28,7 @@ class Selection:
     store: ResultSource
     channels: list[Channel]
     suffix: str
+    dialect: Dialect
 
     @property
     def epoch(self) -> Epoch:
