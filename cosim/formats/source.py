@@ -90,10 +90,6 @@ class Source:
         with self.at():
             yield from text_chunks(self.path, MOST_BYTES)
 
-    def text(self) -> str:
-        """The start of the text."""
-        return self.head
-
     def lines(self) -> Iterator[tuple[int, str]]:
         """The lines that are not blank, each with its number. Only a chunk of the file is in memory at a time."""
         number, rest, latest = 1, "", list[str]()

@@ -47,9 +47,7 @@ class CsvFile(Sheet):
     `time` is what the scenario says of the time. With `prefer_dates`, a column of dates goes before one of seconds.
     """
 
-    def __init__(
-        self, source: Source, text: str = "", prefer_dates: bool = False, time: TimeKeys | None = None
-    ) -> None:
+    def __init__(self, source: Source, prefer_dates: bool = False, time: TimeKeys | None = None) -> None:
         super().__init__(source)
         self._keys, self._prefer_dates = time or TimeKeys(), prefer_dates
         self._clock: Clock | None = None
