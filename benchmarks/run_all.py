@@ -6,7 +6,19 @@ import subprocess
 import sys
 from pathlib import Path
 
-NAMES = ("closed_loop", "fleet", "memory", "orbit_day", "cubesat_day", "fmus", "sweep", "margins", "hardware", "files")
+NAMES = (
+    "closed_loop",
+    "fleet",
+    "memory",
+    "orbit_day",
+    "cubesat_day",
+    "fmus",
+    "c_library",
+    "sweep",
+    "margins",
+    "hardware",
+    "files",
+)
 
 
 def main() -> int:

@@ -207,7 +207,7 @@ def build(folder: Path, version: int, target: Path) -> None:
         root, other_version = Path(scratch), f"fmi{5 - version}.c"
         sources, library = root / "sources", root / binary_name(version, name)
         shutil.copytree(HERE / "common", sources, ignore=shutil.ignore_patterns(other_version))
-        shutil.copy(folder / f"{name}.c", sources)
+        shutil.copytree(folder, sources, ignore=shutil.ignore_patterns("model.yaml"), dirs_exist_ok=True)
         (sources / "variables.h").write_text(header(name, token, version, read_variables(model["variables"])))
         files = sorted(path.name for path in sources.glob("*.c"))
         write_xml(description(name, token, version, model, files), root / "modelDescription.xml")

@@ -5,23 +5,32 @@ from __future__ import annotations
 import hashlib
 import importlib.util
 import os
+import re
 import shlex
 import shutil
 import subprocess
 import sys
-from collections.abc import Iterable, Iterator, Sequence
+import tempfile
+import time
+from collections.abc import Collection, Iterable, Iterator, Sequence
 from pathlib import Path
+from typing import NamedTuple
 
 from cosim.native import cache
 
 CPP_SUFFIXES = (".cc", ".cpp", ".cxx", ".c++", ".C")
 SOURCE_SUFFIXES = (".c", *CPP_SUFFIXES)
+OBJECT_SUFFIXES = (".o", ".obj", ".a", ".lib")
 LIBRARY_SUFFIX = {"win32": ".dll", "darwin": ".dylib"}.get(sys.platform, ".so")
+# Has the linker refuse a call of what no source defines. Elsewhere it does so unasked.
+NO_UNDEFINED = ("-Wl,-z,defs",) if sys.platform == "linux" else ()
 
-_LINKED_SUFFIXES = (".o", ".obj", ".a", ".lib", ".so", ".dll", ".dylib", ".s")
+_LINKED_SUFFIXES = (*OBJECT_SUFFIXES, ".so", ".dll", ".dylib", ".s")
 # A fused multiply-add rounds differently, so results would depend on the processor.
 _OPTIONS = ("-O2", "-fPIC", "-ffp-contract=off")
-_MOST_LINES = 20
+_INCLUDE_VARIABLES = ("CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH")
+_LINE_MARKER = re.compile(r'^# \d+ "(.*)"([ \d]*)\r?$', re.MULTILINE)  # the flag 3 marks a header of the system
+_MOST_LINES, _MOST_REMEMBERED = 20, 256
 
 
 def find_compiler() -> list[str]:
@@ -91,16 +100,84 @@ def _link_options(arguments: Sequence[str]) -> list[str]:
     return options
 
 
-def _fingerprint(arguments: Sequence[str], folder: Path, subject: str) -> str:
-    """Covers the compiler, the options, the sources with all that they include, and the files that are linked in."""
+def compile_object(text: str, depends_on: str, options: Sequence[str], folder: Path, subject: str) -> bytes:
+    """The object file of a small source. `depends_on` stands for all that its `text` includes. Raises ValueError."""
+    key = f"c-{hashlib.sha256(repr((_identity(subject), options, text, depends_on)).encode()).hexdigest()[:32]}"
+    if stored := cache.read(key):
+        return stored
+    with tempfile.TemporaryDirectory() as scratch:
+        source, target = Path(scratch, "cosim.c"), Path(scratch, "cosim.o")
+        source.write_text(text, encoding="utf-8")
+        run_compiler([*_for_compiling(options), "-c", str(source), "-o", str(target)], folder, subject)
+        cache.write(key, content := target.read_bytes())
+    return content
+
+
+class Preprocessed(NamedTuple):
+    """A source with all that it includes. `files` names those, and `own_files` those that are not the system's."""
+
+    text: str
+    files: frozenset[Path]
+    own_files: frozenset[Path]
+
+
+# Each with the state of its files at that time. A fleet asks for the same source again and again.
+_preprocessed: dict[object, tuple[Preprocessed, object]] = {}
+
+
+def preprocess(source: str, options: Sequence[str], folder: Path, subject: str) -> Preprocessed:
+    """Raises ValueError with the compiler's own words."""
+    options, folder = _for_compiling(options), folder.absolute()
+    key = (_identity(subject), source, *options, folder, *map(os.environ.get, _INCLUDE_VARIABLES))
+    searched = [folder / one[2:] for one in options if one.startswith("-I")]
+    if (known := _preprocessed.get(key)) and known[1] == _state_of(known[0].files, searched):
+        return known[0]
+    started = time.time()
+    # -dD keeps the compiler's own macros, which tell its version and its target.
+    text = run_compiler(["-E", "-dD", *options, source], folder, subject).decode("latin-1")
+    markers = {(_unescaped(name), "3" in flags) for name, flags in set(_LINE_MARKER.findall(text))}
+    files = {(folder / name, is_systems) for name, is_systems in markers if (folder / name).is_file()}
+    own = frozenset(path for path, is_systems in files if not is_systems)
+    found = Preprocessed(text, frozenset(path for path, _ in files), own)
+    if len(_preprocessed) > _MOST_REMEMBERED:
+        _preprocessed.clear()
+    state = _state_of(found.files, searched)
+    names_all = all((folder / name).exists() or "<" in name for name, _ in markers)
+    if names_all and found.files and all(path.stat().st_mtime < started for path in found.files):
+        _preprocessed[key] = found, state
+    return found
+
+
+def _unescaped(name: str) -> str:
+    """A file's name from a line marker, where it is written as a C string."""
+    return os.fsdecode(name.encode("latin-1").decode("unicode_escape").encode("latin-1"))
+
+
+def _state_of(files: Collection[Path], searched: Iterable[Path]) -> object:
+    """The contents of files, and the names beside them and in other folders, since a new header may hide an old one."""
+    try:
+        folders = {*searched, *(path.parent for path in files)}
+        names = {folder: set(folder.iterdir()) for folder in folders if folder.is_dir()}
+        return {path: hashlib.sha256(path.read_bytes()).digest() for path in files}, names
+    except OSError:
+        return object()
+
+
+def _for_compiling(arguments: Iterable[str]) -> list[str]:
+    return [one for one in arguments if one.startswith("-") and not one.startswith(("-l", "-L", "-Wl,"))]
+
+
+def _identity(subject: str) -> object:
     command = require_compiler(subject)
     program = Path(command[0]).stat()
-    identity = (command, program.st_size, program.st_mtime_ns, _OPTIONS, arguments, _link_options(arguments))
-    digest = hashlib.sha256(repr(identity).encode())
-    options = [one for one in arguments if one.startswith("-") and not one.startswith(("-l", "-L", "-Wl,"))]
+    return (*command, program.st_size, program.st_mtime_ns, *_OPTIONS)
+
+
+def _fingerprint(arguments: Sequence[str], folder: Path, subject: str) -> str:
+    """Covers the compiler, the options, the sources with all that they include, and the files that are linked in."""
+    digest = hashlib.sha256(repr((_identity(subject), arguments, _link_options(arguments))).encode())
     for source in (one for one in arguments if not one.startswith("-") and not one.endswith(_LINKED_SUFFIXES)):
-        # -dD keeps the compiler's own macros, which tell its version and its target.
-        digest.update(run_compiler(["-E", "-dD", *options, source], folder, subject))
+        digest.update(preprocess(source, arguments, folder, subject).text.encode("latin-1"))
     for path in _linked_files(arguments, folder):
         digest.update(hashlib.sha256(path.read_bytes()).digest())
     return digest.hexdigest()[:32]

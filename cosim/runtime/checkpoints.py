@@ -48,7 +48,9 @@ def _obstacle(assembly: Assembly, options: Options) -> str:
 
 def _fingerprints(model: Model, code: Iterable[Path], info: dict[str, Any], is_compiled: bool) -> dict[str, str]:
     """A hash of each thing that must not change before a run resumes, under the words that a refusal has for it."""
-    paths = [option for node in model.nodes.values() for option in node.options.values() if isinstance(option, Path)]
+    options = (option for node in model.nodes.values() for option in node.options.values())
+    items = (item for option in options for item in (option if isinstance(option, tuple) else [option]))
+    paths = [item for item in items if isinstance(item, Path)]
     results = (path for path in paths if (path / "run.json").is_file())  # which a component replays
     files = {path for path in paths if path.is_file()}
     files |= {file for folder in results for file in (folder / "run.json", *folder.glob("*.arrows"))}

@@ -24,6 +24,7 @@ from .lifting import Lifting, hidden_parts, hidden_periods
 from .margins import PARTS_OF_A_SAMPLE, delay_by_phase, delay_steps, first_unstable, gain_margin, loop_gain, response_of
 from .quiet import quiet_loop
 from .rings import Rings
+from .rounding import doubts_of_rounding
 
 _SPARE_PERIODS, _SPARE_NS = 1000, 600 * NS  # how far the run may go on beyond the instant
 _FIRST_PERIODS, _CHECKED_PERIODS, _CHECKED_TICKS = 8, 300, 30_000
@@ -75,8 +76,9 @@ class Study:
     """`lifted` is the part of the lifted system that lies on the loop. `doubts` says why it may not be right."""
 
     def __init__(self, bench: Callable[[bool], _Bench], at_ns: int) -> None:
-        self._bench, self.loop, self.lifting = bench, bench(False).loop, bench(False).lifting()
-        self.doubts, self.assumptions = list[str](), list(self.loop.assumptions)
+        self._bench, self.loop = bench, bench(False).loop
+        self.doubts, self.assumptions = doubts_of_rounding(self.loop), list(self.loop.assumptions)
+        self.lifting = bench(False).lifting()
         if self.lifting.start_ns != at_ns:
             hidden = bench(False).hidden
             need = f"the states of {listed(hidden)} must be driven first" if hidden else "samples must be under way"

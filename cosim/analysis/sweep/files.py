@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import modulefinder
 import os
+import re
 from collections.abc import Callable, Mapping
 from contextlib import suppress
 from dataclasses import dataclass, replace
@@ -14,10 +15,13 @@ from xml.etree import ElementTree
 
 from cosim.authoring.errors import KeyPath, nearest_place, refusal
 from cosim.authoring.values import file_path
+from cosim.ccode.compiler import SOURCE_SUFFIXES
 
 from .design import Design
 
 MOST_BYTES = 2**30
+_C_SUFFIXES = (*SOURCE_SUFFIXES, ".h", ".hpp")
+_C_FOLDER = "/"  # what follows the name of a folder of C sources or headers
 # For a file, and what followed its name, like ":Class": what to put in its place.
 _Rename = Callable[[Path, str], Any]
 
@@ -52,7 +56,7 @@ class Bundle:
 def named_files(design: Design) -> list[Path]:
     """With those that they need in turn."""
     found: set[Path] = set()
-    _renamed(design, lambda path, _: found.add(path))
+    _renamed(design, lambda path, tail: found.update(_c_files(path) if tail == _C_FOLDER else [path]))
     for path in list(found):
         found |= _companions(path)
     return sorted(path for path in found if path.is_file())
@@ -74,14 +78,33 @@ def pack(design: Design) -> Bundle:
 
 
 def _companions(path: Path) -> set[Path]:
-    """What a folder holds, what a Python file imports from beside it, or what a loose SSP description names."""
+    """What a folder holds, what Python or C code takes from beside it, or what a loose SSP description names."""
     if path.is_dir():
         return set(path.rglob("*"))
     if path.suffix.lower() == ".ssd":
         with suppress(OSError, ElementTree.ParseError):
             sources = (element.get("source", "") for element in ElementTree.parse(path).iter())
             return {(path.parent / unquote(urlsplit(source).path)).resolve() for source in sources}
+    if path.suffix in _C_SUFFIXES:
+        return _included(path)
     return _helpers(path) if path.suffix.lower() == ".py" else set()
+
+
+def _c_files(folder: Path) -> set[Path]:
+    """Only these, since such a folder may hold results too."""
+    return {*folder.glob("*.c"), *folder.rglob("*.h"), *folder.rglob("*.hpp")}
+
+
+def _included(source: Path) -> set[Path]:
+    """What a C file includes by a path from its own folder, and what those files include in turn."""
+    found, waiting = {source}, [source]
+    while waiting:
+        path = waiting.pop()
+        for name in re.findall(rb'#\s*include\s*"([^"\n]+)"', path.read_bytes()):
+            if (included := (path.parent / os.fsdecode(name)).resolve()).is_file() and included not in found:
+                found.add(included)
+                waiting.append(included)
+    return found
 
 
 def _helpers(script: Path) -> set[Path]:
@@ -103,6 +126,8 @@ def _renamed(design: Design, rename: _Rename) -> Design:
             file = file_path(name.strip() if is_code else value, folder)
             if (file.suffix and file.is_file()) or (path[-1] == "path" and file.exists()):
                 return rename(file.resolve(), colon + attribute if is_code else "")
+            if {"sources", "include_folders"} & set(path[-2:]) and file.is_dir():
+                return rename(file.resolve(), _C_FOLDER)
         return value
 
     return _with_leaves(design, renamed)

@@ -1,0 +1,5 @@
+"""Flight code and models in C."""
+
+from .library import CLibrary
+
+__all__ = ["CLibrary"]
