@@ -98,11 +98,6 @@ def clock_of(sheet: Sheet, columns: Sequence[Column], keys: TimeKeys) -> Clock:
     return (_Calendar if columns[0].is_calendar else _Count)(sheet, columns, keys)
 
 
-def _may_be_days(first: float) -> bool:
-    """Whether a first time is as large as a spreadsheet's date or a Julian one. Few runs are read from so late."""
-    return 30_000 < first < 75_000 or 2.43e6 < first < 2.49e6
-
-
 class _Calendar(Clock):
     """Dates, like 2024-03-20 12:00:00."""
 
@@ -185,12 +180,14 @@ class _Count(Clock):
         size = self.source.number(number_and_unit(column.sample)[0], line)
         if self._zero in ("", "unix", "gps"):
             for unit in [self._unit] if self._unit else ["s", "ms", "us", "ns"]:
-                if _UNIX_TIMES[0] <= size * seconds_in(unit) < _UNIX_TIMES[1] and self.scale in ("", "utc", "gps"):
+                is_that_large = seconds_in(unit) <= 1 and _UNIX_TIMES[0] <= size * seconds_in(unit) < _UNIX_TIMES[1]
+                if is_that_large and self.scale in ("", "utc", "gps"):
                     self._zero, self._unit = self._zero or ("gps" if self.scale == "gps" else "unix"), unit
                     return
         if self._zero:
             return
-        is_date = not self._unit and (bool({"date", "datetime", "tow", "week"} & set(self.words)) or _may_be_days(size))
+        is_named_date = bool({"date", "datetime", "tow", "week"} & set(self.words))
+        is_date = not self._unit and (is_named_date or self._may_be_days(size))
         if is_date or (self.scale and not self._unit) or size * seconds_in(self._unit or "s") >= _LONG_AFTER_START:
             cause = f"{self.heading} holds {column.sample[:40]!r}, which is no date, and may count from anything."
             origins = "unix, gps, j2000, jd, mjd, spreadsheet, start, first_row or a date"
@@ -198,15 +195,21 @@ class _Count(Clock):
         self._zero = "start"
         self._doubt_a_bare_count()
 
+    def _may_be_days(self, first: float) -> bool:
+        """Whether the times are as large as a spreadsheet's dates or Julian ones, and have fractions as those do."""
+        has_fractions = not all(map(str.isdecimal, self.sheet.first_cells(self.columns[0])))
+        return has_fractions and self.words != ["t"] and (30_000 < first < 75_000 or 2.43e6 < first < 2.49e6)
+
     def _doubt_a_bare_count(self) -> None:
         """Seconds are the rule for `t` and `time`. Under other names, loggers often count in smaller units."""
         if self._unit or not self.columns[0].name or self.words in (["t"], ["time"], ["elapsed"], ["elapsed", "time"]):
             return
-        index = self.columns[0].index
-        counts = ["".join(cells[index : index + 1]) for _, cells in self.sheet.layout.samples[:2]]
-        if len(counts) == 2 and all(map(str.isdecimal, counts)) and abs(float(counts[1]) - float(counts[0])) >= 1000:
+        counts = self.sheet.first_cells(self.columns[0])[:2]
+        step = abs(float(counts[1]) - float(counts[0])) if counts[1:] and all(map(str.isdecimal, counts)) else 0.0
+        if step >= 1000:
             cause = f"{self.heading} counts in large whole steps, and names no unit."
-            if {"timestamp", "stamp", "uptime"} & set(self.words):
+            is_in_minutes = step % 60 == 0 and step % 1000 != 0
+            if {"timestamp", "stamp", "uptime"} & set(self.words) and not is_in_minutes:
                 raise self.doubt(f"{cause} Which is it?", "unit: ms")
             self.source.warn(self.sheet.layout.header_line, f"{cause} Seconds are taken: set `time: {{unit: s}}`.")
 

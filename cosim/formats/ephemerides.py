@@ -24,6 +24,7 @@ from .recorded import SIGNALS, epoch_of, tracks
 from .segments import Segment, split_at_manoeuvres
 from .source import MOST_ROWS, Source, file_version
 from .sp3 import is_sp3, read_sp3
+from .space_weather import is_space_weather
 from .spk import is_kernel, read_kernel
 from .stk import StkFile, stk_kind
 
@@ -90,6 +91,8 @@ def _read(path: Path, role: str, keys: FileKeys, need: Need | None, version: obj
 def _kind_of_text(head: str) -> str:
     if is_sp3(head):
         return "SP3"
+    if is_space_weather(head):
+        return "space weather"
     if is_horizons(head):
         return "Horizons"
     return stk_kind(head) or ("TLE" if _TLE.search(head[:2000]) else "OMM" if is_omm_table(head) else "CSV")
@@ -98,6 +101,8 @@ def _kind_of_text(head: str) -> str:
 def _other_kind(kind: str, role: str) -> str:
     if kind in _HOLDS:
         return f"it holds an {_HOLDS[kind]}. Read it with `type: {_HOLDS[kind].title()}File`."
+    if kind == "space weather":
+        return "it holds space weather. Give it as the `path` of the atmosphere `nrlmsise`."
     if kind in ("OPM", "OMM", "TLE"):
         return f"it is in the {kind} format, which gives one state and no {role} over time. Start an Orbit from it."
     return f"the CCSDS {kind} is not supported. Have the {role} written as an {role[0].upper()}EM."

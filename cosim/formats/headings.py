@@ -34,8 +34,10 @@ _TIMES = {"t", "time", "timestamp", "stamp", "elapsed", "uptime", "epoch", "date
 _FORMS = {"gregorian", "calendar", "formatted", "iso", "iso8601", "local", "lcl", "lclg", "ut"}
 _VOCABULARY = {*_TIMES, *_FORMS, *TIME_UNITS, *TIME_SCALES, *TIME_ORIGINS}
 # These name a time even when they stand alone. `min`, `ms` and `j2000` may as well be something else.
-_ALONE = {*_TIMES, *TIME_SCALES, "jd", "jdate", "mjd", "modjulian", "unix", "seconds", "millis", "micros"} - {"a1"}
+_ALONE = {*_TIMES, *TIME_SCALES, "jd", "jdate", "mjd", "modjulian", "unix", "seconds", "millis", "micros"} - {"a1", "stamp"}
 _WITHIN = {*_TIMES, "jd", "mjd", "met", "tow", "sclk", "obt"} - {"t"}
+# With one of these, a name is that of a length of time: `time_constant`, `on_time`.
+_LENGTHS = {"constant", "step", "delay", "lag", "error", "offset", "bias", "delta", "on", "burn", "rise", "exposure"}
 _GLUED = "|".join(sorted((word for word in _VOCABULARY if len(word) > 1), key=len, reverse=True))
 
 _UNIT = re.compile(r"\[\s*([^\]\d][^\]]*|1/[^\]]*)\]$|\((.*)\)$")
@@ -80,7 +82,7 @@ class Column:
         if words & _ALONE and words <= _VOCABULARY and not is_temperature:
             return THE_TIME
         has_unit = self.unit in TIME_UNITS or (bool(words & TIME_UNITS.keys()) and len(self.name) > 1)
-        is_named = bool(words & _WITHIN) or (self.index == 0 and has_unit)
+        is_named = (bool(words & _WITHIN) and not words & _LENGTHS) or (self.index == 0 and has_unit)
         return SOME_TIME if is_named or self.is_calendar or looks_like_clock(self.sample) else NO_TIME
 
 

@@ -69,6 +69,11 @@ class Sheet:
             raise self.source.error(self.layout.header_line, f"{cause} Name one by its number.")
         return found
 
+    def first_cells(self, column: Column) -> list[str]:
+        """Those of the first rows that are not missing."""
+        cells = (row[column.index] for _, row in self.layout.samples if column.index < len(row))
+        return [cell for cell in cells if not is_missing(cell)]
+
     def rows(self, columns: Sequence[Column], skip_damaged: bool = False) -> Iterator[tuple[int, list[str]]]:
         """Each row's line, and its cells in those columns. Comments, empty rows and repeated headers are left out."""
         source, layout = self.source, self.layout

@@ -11,6 +11,8 @@ from cosim.authoring.errors import suggestion
 
 from .dates import Dates
 from .frames import Frame, find_frame
+from .gaps import LONG_GAP
+from .numerals import is_number
 from .segments import Interpolation, Segment, split_at_manoeuvres
 from .source import Source
 
@@ -47,7 +49,7 @@ class _Reader:
         self.first_line, self.system, self.has_ended = "", "", False
         self.names: dict[str, str] = {}
         self.dates: Dates | None = None
-        self.seconds, self.epoch_count, self.absent = 0.0, 0, 0
+        self.seconds, self.interval, self.epoch_count, self.absent = 0.0, 0.0, 0, 0
         self.times, self.lines = array("d"), array("i")
         self.positions, self.velocities = array("d"), array("d")
 
@@ -75,6 +77,8 @@ class _Reader:
         self.has_ended = line.strip().upper() == "EOF"
         if line.startswith("%c") and not self.system:
             self.system = line[9:12].upper()
+        elif line.startswith("##") and is_number(line[24:38].strip()):
+            self.interval = self.source.number(line[24:38].strip(), number)
         elif kind == "*":
             self._begin_epoch(number, line)
         elif kind in "PV" and self.dates:
@@ -106,6 +110,9 @@ class _Reader:
         elif not any(vector):  # the format's mark for a position that is bad or absent
             self.absent += 1
         else:
+            # A satellite may be back where it was, so that the rows alone do not show what is missing.
+            if self.times and (step := self.seconds - self.times[-1]) > LONG_GAP * self.interval > 0:
+                self.source.warn(number, f"{step:g} s lie before this row, and the file's interval is {self.interval:g} s.")
             self.times.append(self.seconds)
             self.positions.extend(vector)
             self.lines.append(number)

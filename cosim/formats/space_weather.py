@@ -64,6 +64,10 @@ class SpaceWeather:
         return np.column_stack([days, np.interp(days - 1, known, flux), means, ap]), use
 
 
+def is_space_weather(head: str) -> bool:
+    return bool(re.search(r"(?i)F10\.7_OBS_CENTER81|CSSISPACEWEATHER|BEGIN[ \t]+OBSERVED", head))
+
+
 def read_space_weather(path: Path) -> SpaceWeather:
     """Raises FormatError."""
     return _read(path, file_version(path))
@@ -74,9 +78,9 @@ def _read(path: Path, version: object) -> SpaceWeather:
     """`version` is only there to key the cache."""
     source, numbers = Source(path), array("d")
     head = source.head.upper()
-    if _CSV_COLUMNS[1] not in head and not re.search(r"CSSISPACEWEATHER|BEGIN\s+OBSERVED", head):
+    if not is_space_weather(head):
         raise source.error(0, "it is no space weather file of CelesTrak's. Give one like SW-All.txt or SW-All.csv.")
-    for line, (date, *cells) in _csv_rows(source) if _CSV_COLUMNS[1] in head else _text_rows(source):
+    for line, (date, *cells) in _csv_rows(source) if _CSV_COLUMNS[2] in head else _text_rows(source):
         with source.at(line):
             day = read_date(date, "tai").day_and_seconds("tai")[0]  # since the files begin before UTC did
         flux, mean = source.numbers(cells[:2], line)

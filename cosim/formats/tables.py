@@ -165,11 +165,21 @@ class CsvFile(Sheet):
                 if not is_plain:
                     raise self.source.error(self.layout.header_line, f"{cause} Choose one, like `time: {best}`.")
                 self.source.warn(self.layout.header_line, f"{cause} {best} is used. Choose with `time: {best}`.")
+        first = self.layout.columns[0]
+        if self._rank(best) < THE_TIME and first.time_rank == NO_TIME and first is not best and self._ascends(first):
+            cause = f"{best} is taken for the time, and not the first column."
+            self.source.warn(self.layout.header_line, f"{cause} If that is right, say so with `time: {best}`.")
         return clock
+
+    def _ascends(self, column: Column) -> bool:
+        """Whether a column's first numbers rise as a time's would, and not by ones as a counter's."""
+        numbers = [float(cell) for cell in self.first_cells(column) if re.fullmatch(r"-?[0-9]+(\.[0-9]*)?", cell)]
+        steps = {after - before for before, after in itertools.pairwise(numbers)}
+        return bool(steps) and min(steps) > 0 and steps != {1} and not _COUNTER.fullmatch(column.name)
 
     def _first_column(self, wanted: Sequence[Column]) -> Column:
         first, line = self.layout.columns[0], self.layout.header_line
-        if first in wanted or first.is_text or _COUNTER.fullmatch(first.name):
+        if first in wanted or first.is_text or _COUNTER.fullmatch(first.name) or first.name in ("h", "d"):
             names = ", ".join(str(column) for column in self.layout.columns[:20])
             cause = f"no column is named like a time: it has {names}."
             raise self.source.error(line, f"{cause} Say which it is, like `time: {{column: {first}, unit: s}}`.")
@@ -192,7 +202,7 @@ class CsvFile(Sheet):
     def _first_times(self, column: Column, keys: TimeKeys | None = None) -> tuple[list[float | None], Epoch | None]:
         clock, times = clock_of(self, self._with_clock(column), keys or TimeKeys()), list[float | None]()
         for line, row in self.layout.samples:
-            cells = [next(itertools.islice(row, one.index, None), "") for one in clock.columns]
+            cells = [row[one.index] if one.index < len(row) else "" for one in clock.columns]
             times.append(clock.seconds(cells, line) if cells[0][:1].isalnum() and not is_summary(cells) else None)
         return times, clock.origin
 

@@ -85,7 +85,8 @@ def test_s2e_counts_seconds_of_tdb_from_j2000(real):
 def test_sp3(real):
     lines = (path := real / "orekit_example-c-1.sp3").read_text().splitlines()
     rows = 1e3 * np.array([line.split()[1:4] for line in lines if line.startswith("PG03")], float)
-    assert_orbit(path, Epoch("2001-08-07T23:59:47Z"), [0, 86400 + 85500], rows, satellite="G03")
+    with pytest.warns(UserWarning, match="171900 s lie before this row, and the file's interval is 900 s"):
+        assert_orbit(path, Epoch("2001-08-07T23:59:47Z"), [0, 86400 + 85500], rows, satellite="G03")
 
 
 def test_stks_geodetic_rows(real):
