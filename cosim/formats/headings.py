@@ -34,7 +34,10 @@ _TIMES = {"t", "time", "timestamp", "stamp", "elapsed", "uptime", "epoch", "date
 _FORMS = {"gregorian", "calendar", "formatted", "iso", "iso8601", "local", "lcl", "lclg", "ut"}
 _VOCABULARY = {*_TIMES, *_FORMS, *TIME_UNITS, *TIME_SCALES, *TIME_ORIGINS}
 # These name a time even when they stand alone. `min`, `ms` and `j2000` may as well be something else.
-_ALONE = {*_TIMES, *TIME_SCALES, "jd", "jdate", "mjd", "modjulian", "unix", "seconds", "millis", "micros"} - {"a1", "stamp"}
+_ALONE = {*_TIMES, *TIME_SCALES, "jd", "jdate", "mjd", "modjulian", "unix", "seconds", "millis", "micros"} - {
+    "a1",
+    "stamp",
+}
 _WITHIN = {*_TIMES, "jd", "mjd", "met", "tow", "sclk", "obt"} - {"t"}
 # With one of these, a name is that of a length of time: `time_constant`, `on_time`.
 _LENGTHS = {"constant", "step", "delay", "lag", "error", "offset", "bias", "delta", "on", "burn", "rise", "exposure"}

@@ -112,7 +112,9 @@ class _Reader:
         else:
             # A satellite may be back where it was, so that the rows alone do not show what is missing.
             if self.times and (step := self.seconds - self.times[-1]) > LONG_GAP * self.interval > 0:
-                self.source.warn(number, f"{step:g} s lie before this row, and the file's interval is {self.interval:g} s.")
+                self.source.warn(
+                    number, f"{step:g} s lie before this row, and the file's interval is {self.interval:g} s."
+                )
             self.times.append(self.seconds)
             self.positions.extend(vector)
             self.lines.append(number)
