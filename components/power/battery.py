@@ -46,8 +46,8 @@ class Battery(Continuous, role="power_bus", integrator="rkf45"):
             raise BadValue("state_of_charge", "it runs from 0 to 1. Write a percentage with its sign, like 80 %.")
         if not builder[builder.name].timing.period_ns:
             periods = [builder[name].timing.period_ns for name in builder.upstream(builder.name)]
-            period_ns = min([_LONGEST_PERIOD_NS, *(_SOURCE_STEPS * period for period in periods if period)])
-            builder.set_clock(builder.name, period=f"{round(period_ns)} ns")
+            period_ns = min([_LONGEST_PERIOD_NS, *(round(_SOURCE_STEPS * period) for period in periods if period)])
+            builder.set_clock(builder.name, period=f"{period_ns} ns")
 
     def initialize(self) -> None:
         self._shares = (self.state_of_charge, 1.0 - self.state_of_charge, 0.0)

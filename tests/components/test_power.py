@@ -5,6 +5,7 @@ import pytest
 from scipy.spatial.transform import Rotation
 
 from cosim import Component, Output, Scenario, ScenarioError
+from cosim.analysis import linearize
 
 AU, RADIUS, MU = 149597870700.0, 6378137.0, 3.986004415e14
 ORBIT = {"type": "Orbit", "period": 60, "elements": {"altitude": "500 km"}}
@@ -100,3 +101,20 @@ def test_mistakes_are_refused(part, message):
     components = {"orbit": ORBIT, "attitude": ATTITUDE, "shape": BOX, "plan": Plan(rate=1), "part": part}
     with pytest.raises(ScenarioError, match=message):
         Scenario(duration=1, components=components).check()
+
+
+def test_a_loop_with_an_integrating_gyro_and_a_battery_has_the_poles_of_its_law():
+    """Each axis is s² + 0.4 s + 0.08, sampled fifty times in a second."""
+    inputs = {"quaternion": "attitude.quaternion", "angular_velocity": "gyro.angular_velocity"}
+    components = {
+        "orbit": ORBIT,
+        "attitude": {"type": "Attitude", "rate": 50, "inertia": [1, 1, 1], "euler_angles": [0.3, 0.2, 0.1]},
+        "gyro": {"type": "Gyro", "rate": 50, "mode": "integrating"},
+        "control": {"type": "PdController", "rate": 50, "stiffness": 0.08, "damping": 0.4, "inputs": inputs},
+        "allocation": {"type": "WheelAllocation", "rate": 50, "inputs": {"torque": "control.torque"}},
+        "wheels": {"type": "ReactionWheels", "spin_inertia": 1e-4, "inputs": {"command": "allocation.command"}},
+        "wing": {"type": "SolarArray", "efficiency": 0.3, "area": 0.1, "normal": [1, 0, 0]},
+        "battery": BATTERY,
+    }
+    answer = linearize(Scenario(duration=100, components=components), at=80)
+    assert answer.stable and answer.growth_rate == pytest.approx(-0.2, rel=0.01)
