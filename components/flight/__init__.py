@@ -8,14 +8,19 @@ from .guidance import InertialGuidance, NadirGuidance, SunGuidance, TargetGuidan
 from .magnetic import BDot, MagneticController, MagneticDamper
 from .modes import ModeManager
 from .modulation import PulseWidthModulator, PwpfModulator
+from .named_modes import Modes
+from .null_space import NullSpaceControl
 from .onboard import MagneticModel, OrbitNavigation, SunModel
 from .orbit_control import FormationKeeping, StationKeeping
+from .slew import Slew
 from .thruster_allocation import ThrusterAllocation
+from .two_axes import Guidance
 from .unloading import MagneticUnloading, ThrusterUnloading
 
 __all__ = [
-    "AttitudeFilter", "BDot", "FormationKeeping", "InertialGuidance", "MagneticController", "MagneticDamper",
-    "MagneticModel", "MagneticUnloading", "MagnetorquerAllocation", "ModeManager", "NadirGuidance", "OrbitNavigation",
-    "PdController", "PidController", "PulseWidthModulator", "PwpfModulator", "Quest", "StationKeeping", "SunGuidance",
-    "SunModel", "TargetGuidance", "ThrusterAllocation", "ThrusterUnloading", "Triad", "WheelAllocation",
+    "AttitudeFilter", "BDot", "FormationKeeping", "Guidance", "InertialGuidance", "MagneticController",
+    "MagneticDamper", "MagneticModel", "MagneticUnloading", "MagnetorquerAllocation", "ModeManager", "Modes",
+    "NadirGuidance", "NullSpaceControl", "OrbitNavigation", "PdController", "PidController", "PulseWidthModulator",
+    "PwpfModulator", "Quest", "Slew", "StationKeeping", "SunGuidance", "SunModel", "TargetGuidance",
+    "ThrusterAllocation", "ThrusterUnloading", "Triad", "WheelAllocation",
 ]  # fmt: skip

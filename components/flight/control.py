@@ -1,20 +1,46 @@
 """Attitude control laws that ask for a torque."""
 
+import copy
 import math
+from collections.abc import Mapping
+
+import numpy as np
 
 from cosim.astro.quaternions import conjugate, multiply, to_body, to_rotation_vector
-from cosim.authoring.component import Component, built_in
+from cosim.authoring.component import Component, built_in, description_of, traits_of
 from cosim.authoring.errors import BadValue
-from cosim.authoring.fields import Derived, Input, Output, Parameter, State, Value
-from cosim.numerics.vectors import Vector, add, cross, norm, scale, subtract
+from cosim.authoring.fields import Data, Derived, Field, Input, Output, Parameter, State, Value
+from cosim.numerics.vectors import Vector, add, cross, norm, scale, subtract, times
+
+# The rows of a law's gains. With a bandwidth they give an angular acceleration, which the inertia multiplies.
+_STIFFNESS, _DAMPING, _INTEGRAL, _SLEW_SHARE = range(4)
+_DIRECT_GAINS = ("stiffness", "damping", "integral_gain")
+_FOR_EACH_AXIS = (*_DIRECT_GAINS, "bandwidth", "damping_ratio")
+_INTEGRAL_TIME = 10.0  # by default, over the bandwidth
+
+
+def _each(a: Vector, b: Vector) -> Vector:
+    return (a[0] * b[0], a[1] * b[1], a[2] * b[2])
 
 
 @built_in
 class Tracking(Component):
     """The law that all controllers here share: a spring and a damper between the body and a reference."""
 
-    stiffness: Value = Parameter(unit="N*m/rad", at_least=0)
-    damping: Value = Parameter(unit="N*m*s/rad", at_least=0)
+    stiffness: Value = Parameter(unit="N*m/rad", at_least=0, doc="Kp: one for all body axes, or a list of three.")
+    damping: Value = Parameter(unit="N*m*s/rad", at_least=0, doc="Kd, likewise.")
+    bandwidth: Value = Parameter(
+        unit="rad/s", default=0, above=0, doc="In their place: the loop's natural frequency ω, so that Kp = J ω²."
+    )
+    damping_ratio: Value = Parameter(default=0.7, above=0, needs="bandwidth", doc="ζ, so that Kd = 2 ζ ω J.")
+    inertia: Value = Parameter(
+        (3, 3),
+        "kg*m^2",
+        default=0,
+        source="attitude.inertia",
+        needs=("bandwidth", "reference_acceleration_gcrf"),
+        doc="J, as the law takes it to be.",
+    )
     axis_weights: Value = Parameter(3, default=[1, 1, 1], at_least=0, doc="Multiply the gains on each body axis.")
     max_rate: Value = Parameter(unit="rad/s", default=math.inf, above=0, doc="Of a slew, against the reference.")
     quaternion = Input(4)
@@ -23,13 +49,68 @@ class Tracking(Component):
     reference = Input(4, default=[0, 0, 0, 1])
     reference_rate_gcrf = Input(3, "rad/s", default=0)
     _slew_angle = Derived(unit="rad", doc="Beyond it the spring pulls no harder, so that the damper sets the rate.")
+    _gains = Data(2)
+    _inertia = Data(2)
+    _has_bandwidth = Derived(dtype=bool)
+
+    def declare(self) -> Mapping[str, Field]:
+        """A gain that is given as a list has three elements. With a bandwidth, the direct gains are not asked for."""
+        keys, declared = description_of(self).keys, traits_of(self).fields
+        fields = {key: copy.copy(declared[key]) for key in (*_FOR_EACH_AXIS, "inertia") if self._is_own(key)}
+        for key, field in fields.items():
+            is_list = isinstance(keys.get(key), list | tuple | np.ndarray) and np.size(keys[key]) > 1
+            if key in _FOR_EACH_AXIS and (is_list or str(keys.get(key)).count(",") == 2):
+                field.shape = (3,)
+            if key in _DIRECT_GAINS and self._gives("bandwidth"):
+                field.default = 0
+            if key == "inertia" and not self._needs_inertia():
+                field.source = ""  # type: ignore[attr-defined]
+        return fields
+
+    def _is_own(self, key: str) -> bool:
+        """Whether a field is the one that is declared here. A user's subclass may have its own of that name."""
+        return traits_of(self).fields.get(key) is traits_of(PidController).fields[key]
+
+    def _gives(self, key: str) -> bool:
+        return key in self.context.given and self._is_own(key)
+
+    def _feeds_forward(self) -> bool:
+        return "reference_acceleration_gcrf" in self.context.connected and self._is_own("reference_acceleration_gcrf")
+
+    def _needs_inertia(self) -> bool:
+        return self._gives("bandwidth") or self._feeds_forward()
 
     def configure(self) -> None:
-        self._slew_angle = math.inf
-        if math.isfinite(self.max_rate) and self.stiffness > 0:
-            if self.damping == 0:
+        self._has_bandwidth = self._gives("bandwidth")
+        self._inertia = self._checked_inertia() if self._needs_inertia() else np.zeros((3, 3))
+        gains = np.ones((4, 3))
+        if self._has_bandwidth:
+            for key in (key for key in _DIRECT_GAINS if self._gives(key)):
+                raise BadValue(key, "`bandwidth` sets this gain too. Keep one of the two.")
+            gains[_STIFFNESS], gains[_DAMPING] = self.bandwidth**2, 2.0 * self.damping_ratio * self.bandwidth
+        else:
+            gains[_STIFFNESS], gains[_DAMPING] = self.stiffness, self.damping
+        gains[_INTEGRAL] = self._integral_gains()
+        self._slew_angle, pulls = math.inf, gains[_STIFFNESS] > 0
+        if math.isfinite(self.max_rate) and pulls.any():
+            if not gains[_DAMPING, pulls].all():
                 raise BadValue("max_rate", "only damping can hold a rate down. Give `damping` above zero.")
-            self._slew_angle = self.max_rate * self.damping / self.stiffness
+            angles = self.max_rate * gains[_DAMPING, pulls] / gains[_STIFFNESS, pulls]
+            self._slew_angle, gains[_SLEW_SHARE] = angles.min(), 0.0
+            gains[_SLEW_SHARE, pulls] = angles.min() / angles
+        self._gains = gains
+
+    def _checked_inertia(self) -> Value:
+        inertia = np.array(self.inertia, float)
+        if inertia.shape != (3, 3) or not inertia.any():
+            user = "`bandwidth`" if self._has_bandwidth else "the input `reference_acceleration_gcrf`"
+            raise BadValue("inertia", f"{user} needs it, and there is no attitude to take it from. Add it.")
+        if not np.allclose(inertia, inertia.T, rtol=1e-6, atol=0) or np.linalg.eigvalsh(inertia)[0] <= 0:
+            raise BadValue("inertia", "it must be symmetric, with principal moments above zero.")
+        return inertia
+
+    def _integral_gains(self) -> Value:
+        return 0.0
 
     def angle_off(self) -> Vector:
         """The attitude error: the rotation vector from the reference to the body, in body axes."""
@@ -38,37 +119,79 @@ class Tracking(Component):
     def spring_and_damper(self, angle: Vector) -> Vector:
         """The PD torque for the attitude error `angle`: -stiffness × angle - damping × the rate error."""
         rate_error = subtract(self.angular_velocity, to_body(self.quaternion, self.reference_rate_gcrf))
-        stiffness = self.stiffness / max(norm(angle) / self._slew_angle, 1.0)
-        x, y, z = add(scale(-stiffness, angle), scale(-self.damping, rate_error))
-        return (self.axis_weights[0] * x, self.axis_weights[1] * y, self.axis_weights[2] * z)
+        k, excess = self._gain(_STIFFNESS), max(self._slew_size(angle) / self._slew_angle, 1.0)
+        spring = _each((-k[0] / excess, -k[1] / excess, -k[2] / excess), angle)
+        return self._as_torque(_each(self.axis_weights, subtract(spring, _each(self._gain(_DAMPING), rate_error))))
+
+    def _gain(self, row: int) -> Vector:
+        return (self._gains[row, 0], self._gains[row, 1], self._gains[row, 2])
+
+    def _slew_size(self, angle: Vector) -> float:
+        """The size of an error, with each axis counted by the rate that it calls for."""
+        return norm(_each(self._gain(_SLEW_SHARE), angle))
+
+    def _as_torque(self, demand: Vector) -> Vector:
+        return times(self._inertia, demand) if self._has_bandwidth else demand
 
 
 @built_in
 class PdController(Tracking):
-    """A torque against the angle and the rate by which the body is off a reference."""
+    """A torque against the angle θ and the rate by which the body is off a reference.
+
+    torque = -Kp θ - Kd (ω - ωr) + ω × h + J αr + ωr × J ωr. The wheels' momentum h and the reference's acceleration αr
+    bring their terms only if they are connected.
+    """
 
     momentum = Input(3, "N*m*s", default=0, doc="Of the wheels. If it is connected, their gyroscopic torque is met.")
+    reference_acceleration_gcrf = Input(3, "rad/s^2", default=0, doc="If it is connected, its torque is fed forward.")
     torque = Output(3, "N*m")
+    _has_feed_forward = Derived(dtype=bool)
+
+    def configure(self) -> None:
+        super().configure()
+        self._has_feed_forward = self._feeds_forward()
 
     def step(self, t: float, dt: float) -> None:
-        torque = add(self.spring_and_damper(self.angle_off()), cross(self.angular_velocity, self.momentum))
+        torque = add(self.spring_and_damper(self.angle_off()), self._feed_forward())
         self.torque = torque if self.enabled else (0.0, 0.0, 0.0)
+
+    def _feed_forward(self) -> Vector:
+        gyroscopic = cross(self.angular_velocity, self.momentum)
+        if not self._has_feed_forward:
+            return gyroscopic
+        rate = to_body(self.quaternion, self.reference_rate_gcrf)
+        speeding_up = times(self._inertia, to_body(self.quaternion, self.reference_acceleration_gcrf))
+        return add(gyroscopic, add(speeding_up, cross(rate, times(self._inertia, rate))))
 
 
 @built_in
 class PidController(PdController):
-    """PD control with an integral, which takes up a steady torque. That rests in a slew, and clears while disabled."""
+    """PD control with an integrator, which takes up a steady torque.
 
-    integral_gain: Value = Parameter(unit="N*m/(rad*s)", at_least=0)
+    The integrator is frozen while `max_rate` limits a slew, and reset while the controller is disabled.
+    """
+
+    integral_gain: Value = Parameter(unit="N*m/(rad*s)", at_least=0, doc="Ki: one for all axes, or a list of three.")
+    integral_time: Value = Parameter(
+        unit="s", default=0, above=0, doc="With `bandwidth`, in its place: Kp / Ki. By default 10 / bandwidth."
+    )
     max_integral_torque: Value = Parameter(unit="N*m", default=math.inf, at_least=0, doc="Per axis, against wind-up.")
     integral_torque = State(3, "N*m")
 
+    def _integral_gains(self) -> Value:
+        is_timed = self._is_own("integral_time") and self.integral_time > 0
+        if self._has_bandwidth:
+            return self.bandwidth**2 / (self.integral_time if is_timed else _INTEGRAL_TIME / self.bandwidth)
+        if is_timed:
+            raise BadValue("integral_time", "it goes with `bandwidth`. With `stiffness`, give `integral_gain`.")
+        return self.integral_gain
+
     def step(self, t: float, dt: float) -> None:
         angle = self.angle_off()
-        torque = add(self.spring_and_damper(angle), cross(self.angular_velocity, self.momentum))
-        gain = self.integral_gain if norm(angle) <= self._slew_angle else 0.0
+        torque = add(self.spring_and_damper(angle), self._feed_forward())
+        span = dt if self._slew_size(angle) <= self._slew_angle else 0.0
+        growth = self._as_torque(scale(span, _each(_each(self._gain(_INTEGRAL), self.axis_weights), angle)))
         limit = self.max_integral_torque if self.enabled else 0.0
         for axis in range(3):
-            integral = self.integral_torque[axis] - gain * self.axis_weights[axis] * angle[axis] * dt
-            self.integral_torque[axis] = min(max(integral, -limit), limit)
+            self.integral_torque[axis] = min(max(self.integral_torque[axis] - growth[axis], -limit), limit)
         self.torque = add(torque, self.integral_torque) if self.enabled else (0.0, 0.0, 0.0)

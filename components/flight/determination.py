@@ -1,6 +1,6 @@
 """The attitude from the directions that are seen at one instant."""
 
-from cosim.astro.quaternions import Quaternion
+from cosim.astro.quaternions import Quaternion, with_sign_of
 from cosim.authoring.component import built_in
 from cosim.authoring.fields import Output
 
@@ -20,7 +20,8 @@ class Triad(Sighted):
         first, second = best_pair(self._sightings, self.min_separation)
         self.valid = second >= 0
         if self.valid:
-            self.quaternion = self._refined(triad(self._sightings[first], self._sightings[second]))
+            attitude = self._refined(triad(self._sightings[first], self._sightings[second]))
+            self.quaternion = with_sign_of(attitude, self.quaternion)
 
     def _refined(self, attitude: Quaternion) -> Quaternion:
         return attitude

@@ -6,7 +6,15 @@ from typing import Any
 
 import numpy as np
 
-from cosim.astro.quaternions import Quaternion, conjugate, multiply, normalized, to_body, to_rotation_vector
+from cosim.astro.quaternions import (
+    Quaternion,
+    conjugate,
+    multiply,
+    normalized,
+    to_body,
+    to_rotation_vector,
+    with_sign_of,
+)
 from cosim.authoring.component import built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Derived, Input, Output, Parameter, SampleTime, State, Value
@@ -14,21 +22,25 @@ from cosim.numerics.vectors import Vector, add, cross, dot, norm, perpendicular,
 
 from ..directions import turn_onto, unit_rows
 from . import kalman
-from .sightings import KINDS, REFERENCES, Sighted
+from .outliers import TRACKER, Screening
+from .sightings import KINDS, REFERENCES
 from .wahba import BODY, REFERENCE, WEIGHT, best_pair, part, triad
 
-_TRACKER = KINDS  # its measurements are filed after those of the directions
 # A filed measurement is its time, and then a quaternion, or a body direction and its weight.
 _TAKEN, _VALUE, _WEIGHT, _NONE = 0, 1, 4, -1.0
+_UNSEEN = 1e30  # the variance of the turn about a direction, which that does not measure
 _FURTHEST_AHEAD = 4.0  # gyro periods; beyond that it has dropped out, and its last sample is held
 
 
 @built_in
-class AttitudeFilter(Sighted):
+class AttitudeFilter(Screening):
     """A multiplicative Kalman filter for the attitude and the gyro's bias. Let it tick with the gyro.
 
     It starts from the first quaternion, or the first two directions. A measurement counts once, at the instant when
     it was taken, however late it comes and in whatever order.
+
+    With an `outlier_threshold` it leaves out each measurement whose innovation is too great for its covariance. An
+    estimate that has gone wrong would then reject every good measurement, so it starts afresh after `restart_after`.
     """
 
     angle_random_walk: Value = Parameter(unit="rad/sqrt(s)", at_least=0, doc="The gyro's.")
@@ -59,6 +71,7 @@ class AttitudeFilter(Sighted):
     _gyro_times = State(2, "s", default=-1, doc="Of the last two samples, the newer first.")
     _gyro_samples = State((2, 3))
     _seen = State(KINDS + 1, "s", default=_NONE, doc="When the last measurement of each kind was taken.")
+    _judged = State(KINDS + 1, "s", default=_NONE, doc="The same, of the last that was screened for an outlier.")
     _tick = State(dtype=int, doc="Counted from 1.")
     _first = State(dtype=int, default=1, doc="The tick at which it started.")
     # A ring with a slot for each tick. As states, all of it would be checked for NaN after every step.
@@ -92,10 +105,11 @@ class AttitudeFilter(Sighted):
     def step(self, t: float, dt: float) -> None:
         self.gather()
         self._add_slot(t)
-        oldest = self._tick
         if not self.valid and self._gyro_time >= 0.0:
-            self._start()
+            self._start(self._estimates[0], True)
             oldest = self._first
+        else:
+            oldest = self._first if self._has_restarted(t) else self._tick
         times = (self._sun_time, self._coarse_sun_time, self._field_time, self._nadir_time, self._tracker_time)
         for kind in range(KINDS + 1):
             if times[kind] > self._seen[kind] and self._is_usable(kind):
@@ -133,13 +147,20 @@ class AttitudeFilter(Sighted):
         return add(samples[0], scale(ahead if ahead <= _FURTHEST_AHEAD else 0.0, subtract(samples[0], samples[1])))
 
     def _is_usable(self, kind: int) -> bool:
-        if kind == _TRACKER:
+        if kind == TRACKER:
             return self.tracker_valid and norm(self.tracker) + abs(self.tracker[3]) > 0.0
         return self._sightings[kind, WEIGHT] > 0.0
 
-    def _start(self) -> None:
-        """Puts a first attitude into the slot before the measurements that gave it, if there are any."""
-        tick = self._tick_of(self._tracker_time) if self._tracker_time >= 0.0 and self._is_usable(_TRACKER) else 0
+    def _tracker_tick(self) -> int:
+        """The tick under which the tracker's present sample belongs, or 0 if there is none to use."""
+        return self._tick_of(self._tracker_time) if self._tracker_time >= 0.0 and self._is_usable(TRACKER) else 0
+
+    def _start(self, earlier: Any, may_use_tracker: bool) -> None:
+        """Puts a first attitude into the slot before the measurements that gave it, if there are any.
+
+        What is known of the bias comes from an `earlier` estimate.
+        """
+        tick = self._tracker_tick() if may_use_tracker else 0
         if tick:
             attitude = normalized(self.tracker)
         else:
@@ -148,9 +169,46 @@ class AttitudeFilter(Sighted):
                 return
             tick, attitude = self._tick, triad(self._sightings[first], self._sightings[second])
         estimate = self._estimates[(tick - 1) % self.history]
-        _copy(self._estimates[0], estimate)
+        kalman.copy(earlier, estimate)
         kalman.start(estimate, attitude, self.initial_attitude_error**2)
         self.valid, self._first, self._seen = True, tick, _NONE
+
+    def _has_restarted(self, t: float) -> bool:
+        """Starts afresh from the tracker, or else from two directions, if the filter has locked that source out.
+
+        A source that a trusted sensor contradicts has failed itself, and its time of lock-out begins anew.
+        """
+        if self.rejected == 0:
+            return False
+        rate = norm(self.angular_velocity)
+        if self._run_length[TRACKER] > 0 and self._tracker_tick():
+            attitude, deviation = normalized(self.tracker), max(self.cross_axis_noise, self.boresight_noise)
+            if self._is_contradicted(attitude, deviation, rate * (t - self._tracker_time)):
+                self._run_start[TRACKER] = t
+            elif self._is_locked_out(TRACKER, self._judged[TRACKER]):
+                return self._restart(t, TRACKER, attitude)
+        first, second = best_pair(self._sightings, self.min_separation)
+        is_tracked = self._accepted[TRACKER] >= 0.0 and t - self._accepted[TRACKER] < self.restart_after
+        if second < 0 or is_tracked or self._run_length[first] + self._run_length[second] == 0:
+            return False
+        attitude = triad(self._sightings[first], self._sightings[second])
+        deviation = math.sqrt(1.0 / self._sightings[first, WEIGHT] + 1.0 / self._sightings[second, WEIGHT])
+        turn = rate * (t - min(self._judged[first], self._judged[second]))
+        if not self._agrees(second, attitude, deviation, turn) or self._is_contradicted(attitude, deviation, turn):
+            self._run_start[first] = self._run_start[second] = t
+        for kind in (first, second):
+            if self._is_locked_out(kind, self._judged[kind]):
+                return self._restart(t, kind, attitude)
+        return False
+
+    def _restart(self, t: float, kind: int, measured: Quaternion) -> bool:
+        """A jump of the bias may be the cause, so the bias is taken to be as uncertain as the drift suggests."""
+        last = self._estimates[(self._tick - 1) % self.history]
+        miss = norm(to_rotation_vector(multiply(conjugate(kalman.attitude_of(last)), measured)))
+        kalman.reopen_bias(last, max(self.initial_bias_error, miss / (t - max(self._accepted[kind], 0.0))) ** 2)
+        self._start(last, kind == TRACKER)
+        self._run_length, self.restarts = 0, self.restarts + 1
+        return True
 
     def _first_tick(self) -> int:
         """The oldest tick that can be worked through again."""
@@ -174,14 +232,14 @@ class AttitudeFilter(Sighted):
         filed[_TAKEN] = taken
         for index in range(4):
             column = BODY + index if index < 3 else WEIGHT
-            filed[_VALUE + index] = self.tracker[index] if kind == _TRACKER else self._sightings[kind, column]
+            filed[_VALUE + index] = self.tracker[index] if kind == TRACKER else self._sightings[kind, column]
         return tick
 
     def _work_through(self, tick: int) -> None:
         """From the estimate at the tick before, through this one's measurements in the order of their times."""
         before, slot = (tick - 1) % self.history, tick % self.history
         estimate, filed, now, done = self._estimates[slot], self._filed[slot], self._times[before], _NONE
-        _copy(self._estimates[before], estimate)
+        kalman.copy(self._estimates[before], estimate)
         while done < self._times[slot]:
             due = self._times[slot]
             for kind in range(KINDS + 1):
@@ -198,7 +256,7 @@ class AttitudeFilter(Sighted):
     def _take_in(self, estimate: Any, kind: int, before: int, slot: int) -> None:
         """Every measurement gives the error's turn across an axis. A quaternion gives the turn about it too."""
         filed, attitude = self._filed[slot, kind], kalman.attitude_of(estimate)
-        if kind == _TRACKER:
+        if kind == TRACKER:
             measured: Quaternion = (filed[1], filed[2], filed[3], filed[4])
             axis, turn = vector(self._unit_boresight), to_rotation_vector(multiply(conjugate(attitude), measured))
             variance = self.cross_axis_noise**2
@@ -210,7 +268,15 @@ class AttitudeFilter(Sighted):
             turn, variance = turn_onto(part(filed, _VALUE), axis), 1.0 / filed[_WEIGHT]
         across = perpendicular(axis)
         axes = (across, cross(axis, across), axis)
-        for index in range(3 if kind == _TRACKER else 2):
+        if self.outlier_threshold < math.inf:
+            variances = (variance, variance, self.boresight_noise**2 if kind == TRACKER else _UNSEEN)
+            is_outlier = kalman.mahalanobis(estimate, axes, turn, variances) > self.outlier_threshold
+            if filed[_TAKEN] > self._judged[kind]:  # a measurement that is worked through again counts once
+                self._judged[kind] = filed[_TAKEN]
+                self._note_verdict(kind, filed[_TAKEN], is_outlier)
+            if is_outlier:
+                return
+        for index in range(3 if kind == TRACKER else 2):
             noise = variance if index < 2 else self.boresight_noise**2
             kalman.observe(estimate, axes[index], dot(turn, axes[index]), noise)
         kalman.correct(estimate)
@@ -221,14 +287,11 @@ class AttitudeFilter(Sighted):
         return add(later, scale(back, subtract(self._references[before, kind], later)))
 
     def _publish(self, estimate: Any) -> None:
-        self.quaternion, self.bias = kalman.attitude_of(estimate), kalman.bias_of(estimate)
+        self.quaternion, self.bias = (
+            with_sign_of(kalman.attitude_of(estimate), self.quaternion),
+            kalman.bias_of(estimate),
+        )
         for row in range(6):
             for column in range(6):
                 self.covariance[row, column] = estimate[1 + row, column]
         self.uncertainty = math.sqrt(estimate[1, 0] + estimate[2, 1] + estimate[3, 2])
-
-
-def _copy(source: Any, target: Any) -> None:
-    for row in range(7):
-        for column in range(7):
-            target[row, column] = source[row, column]

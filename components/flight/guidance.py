@@ -3,10 +3,10 @@
 from typing import Any
 
 from cosim.astro.orientation import fixed_to_inertial_state, inertial_to_fixed_state
-from cosim.astro.quaternions import conjugate, from_axes, from_rotation_vector, multiply
+from cosim.astro.quaternions import Quaternion, conjugate, from_axes, from_rotation_vector, multiply, with_sign_of
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.errors import BadValue
-from cosim.authoring.fields import Derived, Input, Output, Parameter, Value
+from cosim.authoring.fields import Derived, Input, Output, Parameter, State, Value
 from cosim.numerics.vectors import Indexable, Vector, add, cross, dot, norm, scale, subtract, unit, vector
 
 from ..directions import unit_quaternion, unit_rows
@@ -19,6 +19,13 @@ from .wahba import frame_of
 class _Guidance(Component):
     quaternion: Value = Output(4, default=[0, 0, 0, 1])
     angular_velocity_gcrf = Output(3, "rad/s")
+    _last = State(4, doc="The last sample; zero before the first.")
+
+    def _signed(self, attitude: Indexable) -> Quaternion:
+        """The next sample, with the sign of the last, so that a reader can interpolate between the two."""
+        sample = with_sign_of(attitude, self._last)
+        self._last = sample
+        return sample
 
 
 @built_in
@@ -42,7 +49,7 @@ class InertialGuidance(_Guidance):
         self._start = multiply(self._turned, unit_quaternion("attitude", self.attitude))
 
     def step(self, t: float, dt: float) -> None:
-        self.quaternion = multiply(from_rotation_vector(scale(t - self._since, self.spin)), self._start)
+        self.quaternion = self._signed(multiply(from_rotation_vector(scale(t - self._since, self.spin)), self._start))
         self.angular_velocity_gcrf = vector(self.spin)
 
 
@@ -64,12 +71,14 @@ class NadirGuidance(_Guidance):
         self.valid = norm(normal) > 0.0
         if self.valid:
             y, z = scale(-1.0, unit(normal)), scale(-1.0, unit(self.position))
-            self.quaternion = multiply(from_axes(cross(y, z), y, z), self._turn)
+            self.quaternion = self._signed(multiply(from_axes(cross(y, z), y, z), self._turn))
             self.angular_velocity_gcrf = scale(1.0 / dot(self.position, self.position), normal)
+        else:
+            self._last = self.quaternion
 
 
 @built_in
-class _Aiming(_Guidance):
+class Aiming(_Guidance):
     """Puts one body axis on a line, and a second as near to another line as it can be."""
 
     axis: Value = Parameter(3, default=[0, 0, 1], doc="The body axis to point.")
@@ -85,12 +94,12 @@ class _Aiming(_Guidance):
 
     def aim(self, line: Indexable, second_line: Indexable) -> None:
         """Sets the reference, with `axis` along `line` and `second_axis` nearest to `second_line`. Both are in GCRF."""
-        self.quaternion = multiply(frame_of(line, second_line), self._body_to_frame)
+        self.quaternion = self._signed(multiply(frame_of(line, second_line), self._body_to_frame))
 
 
 @built_in
-class SunGuidance(_Aiming):
-    """Points a body axis at the Sun. The Sun's one degree a day is left out of the rate."""
+class SunGuidance(Aiming):
+    """Points a body axis at the Sun. Its rate is zero: a `Guidance` gives the Sun's true one."""
 
     second_axis: Value = Parameter(3, default=[1, 0, 0], doc="The body axis to keep near `second_direction`.")
     second_direction: Value = Parameter(3, default=[0, 0, 1], doc="In GCRF axes: by default, north.")
@@ -100,10 +109,12 @@ class SunGuidance(_Aiming):
         self.valid = norm(self.sun_direction_gcrf) > 0.0
         if self.valid:
             self.aim(self.sun_direction_gcrf, self.second_direction)
+        else:
+            self._last = self.quaternion
 
 
 @built_in
-class TargetGuidance(_Aiming, OnTheGround):
+class TargetGuidance(Aiming, OnTheGround):
     """Points a body axis at a place on the ground."""
 
     second_axis: Value = Parameter(3, default=[0, -1, 0], doc="The body axis to keep near the orbit's normal.")
@@ -127,6 +138,8 @@ class TargetGuidance(_Aiming, OnTheGround):
             position, velocity = inertial_to_fixed_state(self._orientation, t, self.position, self.velocity)
             self.elevation = self.look_at(position, velocity)[1]
             self.visible = self.elevation >= self.min_elevation
+        else:
+            self._last = self.quaternion
 
 
 def _frame_rate(line: Vector, line_rate: Vector, fixed: Vector) -> Vector:

@@ -5,8 +5,12 @@ covariance of the error (the turn from the estimate to the truth in body axes, t
 column the correction that the measurements so far call for.
 """
 
+import math
+
 from cosim.astro.quaternions import Quaternion, from_rotation_vector, multiply, normalized, to_body
-from cosim.numerics.vectors import Indexable, Vector, add, dot, scale, subtract, vector
+from cosim.numerics.vectors import Indexable, Matrix, Vector, add, dot, scale, subtract, times, vector
+
+from ..least_squares import solve_symmetric
 
 ESTIMATE_SHAPE = (7, 7)
 _CORRECTION = 6
@@ -57,6 +61,29 @@ def propagate(estimate: Indexable, gyro: Vector, span: float, angle_density: flo
         estimate[1 + axis, 3 + axis] -= 0.5 * rate_density * span * span
         estimate[4 + axis, axis] -= 0.5 * rate_density * span * span
         estimate[4 + axis, 3 + axis] += rate_density * span
+
+
+def mahalanobis(estimate: Indexable, axes: Matrix, turn: Vector, variances: Vector) -> float:
+    """How many standard deviations a measured `turn` is off: √(νᵀ S⁻¹ ν), with ν along the axes and S = H P Hᵀ + R."""
+    covariance = (vector(estimate[1]), vector(estimate[2]), vector(estimate[3]))
+    x = add(times(axes, times(covariance, axes[0])), (variances[0], 0.0, 0.0))
+    y = add(times(axes, times(covariance, axes[1])), (0.0, variances[1], 0.0))
+    z = add(times(axes, times(covariance, axes[2])), (0.0, 0.0, variances[2]))
+    innovation = times(axes, turn)
+    return math.sqrt(max(dot(innovation, solve_symmetric((x, y, z), innovation)), 0.0))
+
+
+def reopen_bias(estimate: Indexable, variance: float) -> None:
+    """Keeps the bias, and forgets how well it was known."""
+    for axis in range(3):
+        for other in range(3):
+            estimate[4 + axis, 3 + other] = variance if other == axis else 0.0
+
+
+def copy(source: Indexable, target: Indexable) -> None:
+    for row in range(7):
+        for column in range(7):
+            target[row, column] = source[row, column]
 
 
 def observe(estimate: Indexable, axis: Vector, angle: float, variance: float) -> None:

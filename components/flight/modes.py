@@ -6,7 +6,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.astro.quaternions import conjugate, multiply, to_rotation_vector
+from cosim.astro.quaternions import Quaternion, conjugate, multiply, to_rotation_vector, with_sign_of
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.errors import BadValue, KeyPath
 from cosim.authoring.fields import Data, Field, Input, Option, Output, Parameter, State, Value
@@ -15,6 +15,7 @@ from cosim.numerics.vectors import norm, vector
 
 from ..instants import resolution
 from ..keys import Readers, read_mappings
+from .motion import quaternion_of
 
 MODES = ("idle", "detumble", "sun", "nadir", "target", "inertial")
 _DETUMBLE, _SUN, _NADIR, _TARGET, _INERTIAL = range(1, 6)
@@ -115,7 +116,8 @@ class ModeManager(Component):
         self.mode = MODES.index(self.initial)
 
     def step(self, t: float, dt: float) -> None:
-        self._choose_reference()
+        last = quaternion_of(self.reference)
+        self._choose_reference(last)
         error = norm(to_rotation_vector(multiply(conjugate(self.reference), self.quaternion)))
         sizes = (norm(self.angular_velocity), error, norm(self.momentum))
         flags = (1.0 * self.attitude_known, 1.0 * (norm(self.sun) > 0.0), 1.0 * self.target_visible)
@@ -129,11 +131,11 @@ class ModeManager(Component):
                 self._met_since[index] = t if holds else -1.0
             if holds and t - self._met_since[index] + resolution(t) >= row[_WAIT]:
                 self.mode, self._entered, self._met_since = int(row[_TO]), t, -1.0
-                self._choose_reference()
+                self._choose_reference(last)
                 break
         self.detumbling, self.pointing = self.mode == _DETUMBLE, self.mode >= _SUN and self.attitude_known
 
-    def _choose_reference(self) -> None:
+    def _choose_reference(self, last: Quaternion) -> None:
         chosen, rate = self.quaternion, (0.0, 0.0, 0.0)
         if self.mode == _SUN:
             chosen = self.sun_reference
@@ -143,4 +145,4 @@ class ModeManager(Component):
             chosen, rate = self.target_reference, vector(self.target_rate_gcrf)
         elif self.mode == _INERTIAL:
             chosen, rate = self.inertial_reference, vector(self.inertial_rate_gcrf)
-        self.reference, self.reference_rate_gcrf = (chosen[0], chosen[1], chosen[2], chosen[3]), rate
+        self.reference, self.reference_rate_gcrf = with_sign_of(chosen, last), rate

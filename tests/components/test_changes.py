@@ -88,6 +88,8 @@ PLACE = {"latitude": (0.1, 0.15), "longitude": (0, 0.1), "height": (0, 5000), "m
 STATE = {"position": "orbit.position", "velocity": "orbit.velocity"}
 POINTING = {"quaternion": "attitude.quaternion", "angular_velocity": "attitude.angular_velocity"}
 TRACKING = {"stiffness": (1, 2), "damping": (1, 2), "axis_weights": ([1, 1, 1], [1, 2, 3]), "max_rate": (1, 0.01)}
+BY_BANDWIDTH = {"bandwidth": (1, 2), "damping_ratio": (0.7, 1), "inertia": (np.diag([3, 4, 5]), np.diag([4, 4, 6]))}
+PYRAMID = np.array([[1, 1, 1], [-1, 1, 1], [-1, -1, 1], [1, -1, 1]])
 UNLOADING = {"axes": (AXES, SKEWED), "spin_inertia": (1, 2), "time_constant": (1, 2)}
 UNLOADING |= {"momentum_bias": ([0, 0, 0], [0.5, 0, 0])}
 SIGHTINGS = {"sun": "in.vector", "coarse_sun": "in.other", "field": "in.field", "nadir": "in.duty"}
@@ -128,6 +130,11 @@ BENCHES = {
             {"min_separation": (1.57, 0.01)},
             TICKS | {"angle_random_walk": 0, "rate_random_walk": 0},
             {key: SIGHTINGS[key] for key in ("sun", "nadir", "sun_direction_gcrf", "position")} | {"gyro": "in.other"},
+        ),
+        Bench(
+            {"outlier_threshold": (3, 1e9), "restart_after": (100, 0.5)},
+            TICKS | {"angle_random_walk": 0, "rate_random_walk": 0},
+            {"gyro": "in.other", "tracker": "attitude.quaternion"},
         ),
     ],
     "Battery": [
@@ -170,6 +177,11 @@ BENCHES = {
     "GpsPulse": Bench({"width": (0.1, 0.5), "noise": (0, 1e-3)}),
     "GroundStation": Bench(PLACE),
     "Boresight": Bench(PLACE | {"axis": ([0, 0, 1], [0, 1, 1])}, keys={"target": "place"}),
+    "Guidance": Bench(
+        {"axis": ([0, 0, 1], [0, 1, 1]), "second_axis": ([1, 0, 0], [1, 1, 0]), "max_twist_rate": (1, 1e-5)},
+        TICKS | {"target": [1, 1, 0], "second_target": "velocity"},
+        STATE,
+    ),
     "Gyro": [
         Bench(chain(1e-3, 0.005) | MOUNTED, TICKS),
         Bench({"angle_random_walk": (0, 1e-3), "rate_random_walk": (0, 1e-3)}, TICKS),
@@ -181,7 +193,9 @@ BENCHES = {
     "J2": Bench({"coefficient": (1e-3, 2e-3), "radius": (6e6, 5e6)}),
     "KeplerOrbit": Bench(MU, {"elements": ORBIT["elements"]}, name="orbit"),
     "Load": Bench({"power": (1, 2)}),
-    "MagneticController": Bench(TRACKING, TICKS, POINTING | {"field": "in.field"}),
+    "MagneticController": [
+        Bench(changes, TICKS, POINTING | {"field": "in.field"}) for changes in (TRACKING, BY_BANDWIDTH)
+    ],
     "MagneticDamper": Bench({"damping": (1, 2)}, TICKS, POINTING | {"field": "in.field"}),
     "MagneticField": [
         Bench({"degree": (13, 1)}),
@@ -207,6 +221,13 @@ BENCHES = {
     ),
     "NadirGuidance": Bench({"attitude": (UNTURNED, TURNED)}, TICKS, STATE),
     "NrlmsiseAtmosphere": Bench(WIND | {"f107": (100, 200), "f107_average": (100, 200), "ap": (4, 100)}),
+    "NullSpaceControl": Bench(
+        {"axes": (PYRAMID, PYRAMID + 0.2), "spin_inertia": (1, 2), "target_speed": ([1, -1, 1, -1], [2, -2, 2, -2])}
+        | {"time_constant": (1, 2), "max_torque": (9, 0.1), "excluded": ([False] * 4, [True, *NONE])},
+        TICKS,
+        {"speed": "speeds.value"},
+        {"speeds": {"type": "Table", "unit": "rad/s", "rows": [[0, 9, 0, 1, 0]]}},
+    ),
     "Orbit": Bench(MU | {"reentry_height": (0, 5e5)}, ORBIT | {"forces": {"thrust": {"thrust": 1}}}, name="orbit"),
     "OrbitFile": Bench(MU, {"path": "orbit.csv"}, **ELEMENTS),
     "OrbitNavigation": Bench(
@@ -218,8 +239,11 @@ BENCHES = {
         others={"air": {"type": "AerodynamicTorque"}, "light": {"type": "SolarPressure"}},
         watched=("air.torque", "light.acceleration"),
     ),
-    "PdController": Bench(TRACKING, TICKS, POINTING),
-    "PidController": Bench(TRACKING | {"integral_gain": (1, 2), "max_integral_torque": (9, 1e-3)}, TICKS, POINTING),
+    "PdController": [Bench(TRACKING, TICKS, POINTING), Bench(BY_BANDWIDTH, TICKS, POINTING)],
+    "PidController": [
+        Bench(TRACKING | {"integral_gain": (1, 2), "max_integral_torque": (9, 1e-3)}, TICKS, POINTING),
+        Bench(BY_BANDWIDTH | {"integral_time": (5, 1)}, TICKS, POINTING),
+    ],
     "PulseWidthModulator": Bench({"thrusters": size(3), "min_on_time": (0, 0.2)}, TICKS, {"duty": "in.duty"}),
     "PwpfModulator": Bench(
         {"thrusters": size(3), "gain": (4, 0.1), "time_constant": (1, 9), "on_level": (0.4, 9), "off_level": (0.1, -9)},
@@ -241,6 +265,12 @@ BENCHES = {
         | {"baud": (115200, Refused(9600, "while its port is open"))},
         {"rate": 1, "port": "loop://", "framing": "ccsds", "send": {"value": {"shape": 3}}},
         {"value": "in.vector"},
+    ),
+    "Slew": Bench(
+        {"max_rate": (0.3, 0.1), "max_acceleration": (0.08, 0.2), "tolerance": (1e-3, 9), "margin": (0.01, 1)},
+        TICKS | {"guidance": "goal", "keep_out": {"axis": [1, 0, 0], "from": [0, 1, 0.3], "angle": 0.1}},
+        POINTING,
+        {"goal": {"type": "InertialGuidance", "rate": 4, "attitude": [0, 0, 0.95, 0.3]}},
     ),
     "SolarArray": Bench(
         {"efficiency": (0.3, 0.2), "coverage": (1, 0.5), "irradiance": (1361, 1300)}
