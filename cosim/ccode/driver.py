@@ -113,7 +113,7 @@ def _write(number: CNumber) -> bool:
     else:
         value = (number.signal[0] - number.offset) / number.factor
         if kind == _DOUBLE:
-            raw = np.float64(value).view(np.int64)
+            raw = int(np.float64(value).view(np.int64))
         elif kind == _SINGLE:
             if math.isfinite(value) and not math.isfinite(np.float32(value)):
                 return False
