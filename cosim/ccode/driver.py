@@ -161,7 +161,7 @@ def _step(driver: CStepper, seconds: float) -> bool:
     for number in driver.inputs:
         if not _write(number):
             return False
-    view(CWord, driver.time).bits = np.float64(seconds).view(np.int64)
+    view(CWord, driver.time).bits = int(np.float64(seconds).view(np.int64))
     at = driver.pointers
     call_c(driver.function, at[0], at[1], at[2], at[3], at[4], at[5])
     is_sound = True
