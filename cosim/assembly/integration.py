@@ -41,16 +41,20 @@ def attach_integrator(system: System, plan: SystemPlan, routes: Routes) -> None:
     constraints = routes.fused_if_frequent(_constraints(system, plan, routes, fields, trial), period_ns)
     system.fill(derivatives=linker.as_one(derivatives, plan.name), constraints=linker.as_one(constraints, plan.name))
     system.slopes_at = whole_lanes(system.values)
+    nominals = arena.store([1.0] * system.states)
+    routes.nominals |= {signal: nominals + routes.state_index[signal] for signal in fields}
     system.is_adaptive = int(getattr(method, "tolerance", None) is not None)
     system.least_ns = max(_LEAST_STEP_NS, period_ns // _MOST_STEPS_IN_A_PERIOD)
     step: Any
     dense = None
     if isinstance(method, RungeKutta):
-        step, stages, dense = _runge_kutta(system, method, sizes, linker, plan.name), len(method.b), method.dense
+        step = _runge_kutta(system, method, sizes, nominals, linker, plan.name)
+        stages, dense = len(method.b), method.dense
     elif isinstance(method, Radau):
-        step, stages, dense = _radau(system, method, sizes), 1 + STAGES, np.pad(method.cubic, ((0, 0), (1, 0)))
+        step = _radau(system, method, sizes, nominals)
+        stages, dense = 1 + STAGES, np.pad(method.cubic, ((0, 0), (1, 0)))
     elif isinstance(method, Adams):
-        starter = linker.action(_runge_kutta(system, rk4(), [], linker, plan.name), plan.name)
+        starter = linker.action(_runge_kutta(system, rk4(), [], nominals, linker, plan.name), plan.name)
         step, stages = AdamsStep(arena, system=system, starter=starter), 4
     else:
         step, stages = _function(system, sum(sizes), method.step, linker, plan.name), 1
@@ -98,7 +102,7 @@ def steps_kept(plan: SystemPlan) -> int:
 
 
 def _runge_kutta(
-    system: System, method: RungeKutta, field_sizes: list[int], linker: Linker, owner: str
+    system: System, method: RungeKutta, field_sizes: list[int], nominals: int, linker: Linker, owner: str
 ) -> RungeKuttaStep:
     arena, a = system.arena, np.asarray(method.a, float)
     weights, shares = np.vstack([a[1:], method.b]), np.round(a.sum(axis=1), 15)
@@ -110,7 +114,7 @@ def _runge_kutta(
         control.fill(tolerance=method.tolerance, absolute=method.absolute, exponent=-1 / method.order)
         control.fill(errors=new_sums(arena, np.vstack([method.error, np.zeros(len(a))])))
         control.fill(fields=arena.store(np.cumsum([0, *field_sizes]), int), field_count=len(field_sizes))
-        control.fill(estimates=arena.take_lanes(2 * system.states))
+        control.fill(estimates=arena.take_lanes(2 * system.states), nominals=nominals)
         attempt = linker.action(control, owner)
     return RungeKuttaStep(arena, system=system, stages=stages, attempt=attempt)
 
@@ -124,7 +128,7 @@ def _stage(system: System, share: float, weights: Any) -> Stage:
     return stage
 
 
-def _radau(system: System, method: Radau, field_sizes: list[int]) -> RadauStep:
+def _radau(system: System, method: Radau, field_sizes: list[int], nominals: int) -> RadauStep:
     arena, size, powers = system.arena, sum(field_sizes), np.arange(1, 1 + STAGES)
 
     def point(share: float) -> Point:
@@ -132,7 +136,7 @@ def _radau(system: System, method: Radau, field_sizes: list[int]) -> RadauStep:
         return Point(arena, share=share, value=arena.store(value), slope=arena.store(slope))
 
     step = RadauStep(arena, system=system, size=size, tolerance=method.tolerance, absolute=method.absolute)
-    step.fill(fields=arena.store(np.cumsum([0, *field_sizes]), int), field_count=len(field_sizes))
+    step.fill(fields=arena.store(np.cumsum([0, *field_sizes]), int), field_count=len(field_sizes), nominals=nominals)
     step.fill(stages=[point(share) for share in method.nodes], probes=[point(share) for share in method.probes])
     step.fill(changes=arena.take(STAGES * size), residual=arena.take(STAGES * size), allowed=arena.take(size))
     step.fill(jacobian=arena.take(size**2), matrix=arena.take((STAGES * size) ** 2), pivots=arena.take(STAGES * size))

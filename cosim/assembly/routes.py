@@ -45,7 +45,8 @@ class Routes:
     builders.
 
     `systems` has each system by name, and `state_index` each integrated state's place in its system's vector. `held`
-    has the word at which a continuous reader finds each sample, or its samples if it extrapolates.
+    has the word at which a continuous reader finds each sample, or its samples if it extrapolates. `nominals` has the
+    word of each integrated state's usual size, which scales the absolute tolerance and is 1 unless an FMU sets it.
     """
 
     def __init__(self, plan: Plan, instances: Mapping[str, Instance], linker: Linker, agenda: Agenda) -> None:
@@ -53,6 +54,7 @@ class Routes:
         self.arena = linker.arena
         self.systems: dict[str, System] = {}
         self.state_index: dict[Signal, int] = {}
+        self.nominals: dict[Signal, int] = {}
         self.held: dict[Wire, int] = {}
         self.links = Links(self.model, self.words, linker, agenda)
 

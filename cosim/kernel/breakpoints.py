@@ -47,6 +47,7 @@ class Breakpoint(Struct):
             knots = system.knots
             for back in few(min(system.points, knots.end - knots.first)):  # their fits may have used dropped knots
                 knot_at(system, knots.end - 1 - back).is_fitted = 0
+        for system in self.system.affected:  # only now has every reader done with its sources' past
             for action in system.on_breakpoint:
                 invoke(action, instant)
 

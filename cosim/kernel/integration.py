@@ -207,7 +207,8 @@ class StepControl(Struct):
     """The action that runs `stages`, by `attempt`, over ever shorter steps until one meets the `tolerance`.
 
     `errors` has two rows of weights, whose sums go to `estimates`. `fields` has the first state of each of
-    `field_count` fields, and the end of the last.
+    `field_count` fields, and the end of the last. The `absolute` tolerance is scaled by a field's first value among the
+    `nominals`.
     """
 
     system: System
@@ -215,6 +216,7 @@ class StepControl(Struct):
     attempt: Action
     tolerance: float
     absolute: float
+    nominals: Floats
     exponent: float
     errors: Sums
     estimates: Floats
@@ -253,7 +255,8 @@ def _error(method: StepControl, knot: Knot, h: float) -> float:
         if not first + second + after < math.inf:
             return math.inf
         if first:
-            allowed = method.absolute + method.tolerance * math.sqrt(max(before, after))
+            absolute = method.absolute * method.nominals[method.fields[field]]
+            allowed = absolute + method.tolerance * math.sqrt(max(before, after))
             worst = max(worst, first / math.sqrt(first + second) / allowed)
     return worst
 

@@ -35,6 +35,7 @@ class RadauStep(Struct):
     """The integrator of `size` states, without the spare lanes, in `field_count` fields that start at `fields`.
 
     At the `stages` the polynomial's slope is made to meet the rates. At the `probes` what it misses gives the error.
+    `nominals` has the usual size of each state, which scales the `absolute` tolerance.
     The other slots are room to work in: `changes` and `residual` have a row for each stage, `allowed` the error that
     each state may have, and `matrix` and `pivots` an LU factorisation.
     """
@@ -43,6 +44,7 @@ class RadauStep(Struct):
     size: int
     tolerance: float
     absolute: float
+    nominals: Floats
     fields: Ints
     field_count: int
     stages: Items[Point]
@@ -87,7 +89,7 @@ def _differentiate(method: RadauStep, length_ns: int, instant: Instant) -> None:
     for state in few(size):
         system.trial[state] = start[state]
     for column in few(size):
-        scale = max(abs(start[column]), abs(slope[column]) * length_ns / 1e9, 1e-3)
+        scale = max(abs(start[column]), abs(slope[column]) * length_ns / 1e9, 1e-3 * method.nominals[column])
         system.trial[column] += math.copysign(math.sqrt(_EPSILON) * scale, slope[column] + 0.0)
         derive_at(system, system.newest.start_ns, length_ns, 0.0, instant)
         change = system.trial[column] - start[column]
@@ -106,13 +108,13 @@ def _solve_stages(method: RadauStep, length_ns: int, instant: Instant) -> bool:
             entry = method.stages[stage].slope[column // size] / h if column % size == state else 0.0
             entry -= method.jacobian[state * size + column % size] if column // size == stage else 0.0
             method.matrix[row * STAGES * size + column] = entry
-    if not _factor(method.matrix, method.pivots, STAGES * size):
+    if not lu_factor(method.matrix, method.pivots, STAGES * size):
         return False
     last = math.inf
     for _ in few(_MOST_ITERATIONS):
         for stage in few(STAGES):
             _defect(method, method.stages[stage], length_ns, shifted(method.residual, stage * size), instant)
-        _solve(method.matrix, method.pivots, STAGES * size, method.residual)
+        lu_solve(method.matrix, method.pivots, STAGES * size, method.residual)
         for row in few(STAGES * size):
             method.changes[row] += method.residual[row]
         _allow(method, h)
@@ -152,7 +154,8 @@ def _allow(method: RadauStep, h: float) -> None:
             for other in few(size):
                 terms += abs(method.jacobian[state * size + other] * start[other])
             rounding = 100.0 * _EPSILON * terms / (_GAMMA / h + abs(method.jacobian[state * size + state]))
-            method.allowed[state] = method.absolute + method.tolerance * math.sqrt(max(before, after)) + rounding
+            absolute = method.absolute * method.nominals[state]
+            method.allowed[state] = absolute + method.tolerance * math.sqrt(max(before, after)) + rounding
 
 
 def _share_of_allowed(method: RadauStep, errors: Floats) -> float:
@@ -173,17 +176,17 @@ def _error(method: RadauStep, length_ns: int, instant: Instant) -> float:
         for column in few(size):
             diagonal = _GAMMA * 1e9 / length_ns if row == column else 0.0
             method.matrix[row * size + column] = diagonal - method.jacobian[row * size + column]
-    if not _factor(method.matrix, method.pivots, size):
+    if not lu_factor(method.matrix, method.pivots, size):
         return math.inf
     worst = 0.0
     for probe in method.probes:
         _defect(method, probe, length_ns, method.residual, instant)
-        _solve(method.matrix, method.pivots, size, method.residual)
+        lu_solve(method.matrix, method.pivots, size, method.residual)
         worst = max(worst, _share_of_allowed(method, method.residual))
     return worst
 
 
-def _factor(matrix: Floats, pivots: Ints, size: int) -> bool:
+def lu_factor(matrix: Floats, pivots: Ints, size: int) -> bool:
     """LU in place, with partial pivoting. Returns whether the matrix is regular."""
     for step in few(size):
         best = step
@@ -204,8 +207,8 @@ def _factor(matrix: Floats, pivots: Ints, size: int) -> bool:
     return True
 
 
-def _solve(matrix: Floats, pivots: Ints, size: int, vector: Floats) -> None:
-    """In place, with the factors that `_factor` left."""
+def lu_solve(matrix: Floats, pivots: Ints, size: int, vector: Floats) -> None:
+    """In place, with the factors that `lu_factor` left."""
     for row in few(size):
         vector[row], vector[pivots[row]] = vector[pivots[row]], vector[row]
         for column in few(row):
