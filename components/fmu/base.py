@@ -5,6 +5,7 @@ Every run imports this module, so what only a run with an FMU needs is imported 
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Iterator, Mapping
 from dataclasses import replace
 from functools import cached_property
@@ -13,7 +14,7 @@ from typing import TYPE_CHECKING, Any, ClassVar
 from cosim.authoring import values
 from cosim.authoring.common_keys import COMMON_KEYS
 from cosim.authoring.component import Native, built_in, description_of, storage_of
-from cosim.authoring.errors import BadValue, under_key
+from cosim.authoring.errors import BadValue, RunError, under_key
 from cosim.authoring.fields import Field, File, Input, Option, Value
 from cosim.fmi import driver
 from cosim.fmi.archive import Archive
@@ -26,7 +27,8 @@ from .fields import field_names, field_of
 from .options import read_flag, read_parameters, read_time, with_options
 
 if TYPE_CHECKING:
-    from cosim.fmi.instance import FmuInstance
+    from cosim.assembly.assembly import Assembly
+    from cosim.fmi.instance import Experiment, FmuInstance
     from cosim.fmi.ports import FmuPort
     from cosim.fmi.start_values import Setup
     from cosim.planning.draft import Draft
@@ -59,10 +61,13 @@ class FmuBase(Native, role="fmu"):
     )
     interpolate: Value = Option(read_flag, default=False, doc="Inputs keep their last slope through a step.")
     iterate: Value = Option(_read_iterate, default=False, doc="Repeat each step until its loop agrees, to a tolerance.")
-    isolate: Value = Option(read_flag, default=False, doc="Run it in a process of its own.")
+    isolate: Value = Option(read_flag, default=None, doc="Run it in a process of its own; by default only if it must.")
     timeout: Value = Option(_read_timeout, default="60 s", doc="For each call of an isolated FMU.")
     tolerance: Value = Option(_read_tolerance, default=None, doc="For the FMU's own solvers.")
     start_time: Value = Option(read_time, default=0, doc="The FMU's time at the run's start.")
+    announce_stop: Value = Option(read_flag, default=False, doc="Tell it the time at which the run will stop.")
+    debug_logging: Value = Option(read_flag, default=False, doc="Turn on all of its log, and show each line.")
+    use_rollback: Value = Option(read_flag, default=True, doc="Save its state, to retry steps and for checkpoints.")
     _after = Input(default=0)  # puts it behind the loop that steps it
 
     _driver_kind: ClassVar[type[driver.FmuDriver]]
@@ -112,7 +117,16 @@ class FmuBase(Native, role="fmu"):
     def rewire_draft(self, node: Node, draft: Draft) -> None:
         view: FmuBase = with_options(node)
         view._refuse_doubled_inputs(node, draft)
+        view._warn_of_doubts(node)
         view._place_in(node, draft)
+
+    def _warn_of_doubts(self, node: Node) -> None:
+        doubts = list(self._description.doubts)
+        if (start := self._description.experiment("startTime")) and "start_time" not in node.keys:
+            cause = f"its own experiment starts at {start:.15g} s, and here its time starts at 0 s"
+            doubts.append(f"{cause}. Say which is meant, with `start_time`.")
+        for doubt in doubts:
+            warnings.warn(f"{node.name} ({self._description.archive}): {doubt}", stacklevel=1)
 
     def _refuse_doubled_inputs(self, node: Node, draft: Draft) -> None:
         """An alias, or an element of a vector, is another name for the same input."""
@@ -133,13 +147,16 @@ class FmuBase(Native, role="fmu"):
             self._driver = self._driver_kind(storage_of(self).arena, start_time=self.start_time)
         return self._driver
 
+    def meet_assembly(self, assembly: Assembly) -> None:
+        self._assembly = assembly
+
     def configure(self) -> None:
         if self._session:
             self._session.retune()
 
     def initialize(self) -> None:
         """Enters initialisation. `settle_initial_values` leaves it, once all FMUs have."""
-        from cosim.fmi.instance import FmuInstance
+        from cosim.fmi.instance import FmuInstance, Settings
         from cosim.fmi.ports import FmuPort
 
         record = storage_of(self)
@@ -147,11 +164,14 @@ class FmuBase(Native, role="fmu"):
         for name, variable in self._variables.items():
             scaled = replace(variable, scale=self._scales[name]) if name in self._scales else variable
             ports[name] = FmuPort(scaled, record.array(name), record.words(name))
-        instance = FmuInstance(self._description, self._interface, self.context.name)
+        settings = Settings(self.isolate, self.timeout, self.debug_logging, self.use_rollback)
+        instance = FmuInstance(self._description, self._interface, self.context.name, settings)
         try:
-            instance.load(self.timeout if self.isolate else None)
+            instance.load()
             self._session = self._open(instance, ports)
-            instance.begin(self._setup.starts, self.native_structure().start_time, self.tolerance)
+            instance.begin(self._setup.starts, self._experiment())
+            if self.tolerance is None:  # an FMU may warn that it has no use for one, which the user never gave
+                instance.log.drop_warnings_of("tolerance")
             self._guess_outputs()
         except BaseException:
             instance.close()
@@ -159,6 +179,9 @@ class FmuBase(Native, role="fmu"):
 
     def _open(self, instance: FmuInstance, ports: Mapping[str, FmuPort]) -> Any:
         """The `Session` of this interface."""
+        raise NotImplementedError
+
+    def _experiment(self) -> Experiment:
         raise NotImplementedError
 
     def _guess_outputs(self) -> None:
@@ -169,11 +192,38 @@ class FmuBase(Native, role="fmu"):
         self._session.write(port for port in inputs if (port.signal != field_of(port.variable).default).any())
         self._session.read(port for port in numbers if port.variable.causality == "output")
 
+    def read_on_demand(self, name: str) -> bool:
+        """Gets the variable `name` if the steps leave it out. In model exchange, the FMU is at the present by now."""
+        from cosim.fmi.instance import Phase
+        from cosim.fmi.loops import errors_of
+
+        session = self._session
+        if name in session.on_demand and self._interface == CO_SIMULATION and self.publish == "end":
+            cause = f"{self.context.name}.{name} is got only now, so it is that of the end of the present step"
+            warnings.warn(f"{cause}. Record it, to have it in time.", stacklevel=1)
+        if name in session.on_demand and session.instance.phase is Phase.RUNNING:
+            with errors_of(session, self._assembly.now):
+                session.read([session.on_demand[name]])
+        return name in session.on_demand
+
     def terminate(self) -> None:
         self._session.instance.close()
 
     def get_state(self) -> Any:
-        return self._session.get_state()
+        """Only a run that is observed can go back. Any other saves its state for a checkpoint."""
+        from cosim.fmi.instance import Phase
+        from cosim.fmi.library import FmuError
+
+        instance, is_observed = self._session.instance, self._assembly.is_observed
+        if not (is_observed or instance.states.obstacle or instance.states.can_serialise):
+            raise RuntimeError(f"{instance} cannot serialise its state, so that cannot leave this run")
+        try:
+            return self._session.get_state(is_observed)
+        except FmuError as error:
+            if instance.phase is Phase.RUNNING:
+                raise
+            cause = f"its state could not be saved for a {'snapshot' if is_observed else 'checkpoint'}. {error}"
+            raise RunError(instance.name, self._assembly.now, cause) from error
 
     def set_state(self, state: Any) -> None:
         self._session.set_state(state)

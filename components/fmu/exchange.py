@@ -10,14 +10,15 @@ from cosim.assembly.assembly import Assembly
 from cosim.authoring.component import Continuous, built_in, description_of, storage_of
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Alarm, Crossing, Field, Output, State
-from cosim.fmi import driver
+from cosim.fmi import equations
 from cosim.fmi.description import MODEL_EXCHANGE
-from cosim.fmi.instance import FmuInstance
-from cosim.fmi.model_exchange import ModelExchange, indicator_count, state_names
+from cosim.fmi.instance import Experiment, FmuInstance
+from cosim.fmi.model_exchange import ModelExchange, indicator_count, states_of
 from cosim.fmi.ports import FmuPort
 from cosim.planning.draft import Draft
-from cosim.planning.model import Node
+from cosim.planning.model import Node, Signal
 
+from .algebraic_loops import tear_loops
 from .base import FmuBase
 from .initialization import start_all
 from .side_outputs import open_loops
@@ -27,23 +28,25 @@ from .side_outputs import open_loops
 class ExchangeFmu(FmuBase, Continuous, integrator="dop853"):
     """A model-exchange FMU. Each state is a field of its own, so that each is held to the integrator's tolerance."""
 
-    _margin = Output()
     _next_update = Alarm()
 
     native_methods: ClassVar[Mapping[str, Callable[..., None]]] = {
-        "output": driver.output,
-        "derivative": driver.derivative,
-        "update": driver.update,
+        "output": equations.output,
+        "derivative": equations.derivative,
+        "update": equations.update,
     }
-    _driver_kind = driver.FmuEquations
+    _driver_kind = equations.FmuEquations
     _interface = MODEL_EXCHANGE
 
     @cached_property
-    def _states(self) -> list[str]:
-        return [f"_state {name}" for name in state_names(self._description, self._setup.variables)]
+    def _states(self) -> dict[str, float]:
+        """The field of each state, and its declared nominal value."""
+        return {f"_state {name}": nominal for name, nominal in states_of(self._description, self._setup.variables)}
 
     def declare(self) -> Mapping[str, Field]:
-        return {**super().declare(), **{name: State() for name in self._states}, "_crossed": Crossing("_margin")}
+        fields = {**super().declare(), **{name: State() for name in self._states}}
+        margins = indicator_count(self._description, self._setup.variables) + 1
+        return {**fields, "_margins": Output(margins), "_crossed": Crossing("_margins", margins)}
 
     def entry_diagnostics(self) -> Iterator[BadValue]:
         yield from super().entry_diagnostics()
@@ -57,19 +60,29 @@ class ExchangeFmu(FmuBase, Continuous, integrator="dop853"):
             cause = f"{late[0]} reads it with a delay, but in model exchange an FMU cannot go back in time."
             raise ValueError(f"{cause} Use co-simulation, or delay the samples of a sensor behind it.")
         open_loops(node, self._variables, draft)
+        tear_loops(node, draft)
 
     def _open(self, instance: FmuInstance, ports: Mapping[str, FmuPort]) -> Any:
-        record, state = storage_of(self), self.native_structure()
+        record, state, first = storage_of(self), self.native_structure(), next(iter(self._states), None)
         state.fill(
-            margin=record.words("_margin")[0],
+            margins=record.words("_margins")[0],
             crossed=record.words("_crossed")[0],
             alarm=record.words("_next_update")[0],
-            states=record.words(self._states[0])[0] if self._states else 0,
+            states=record.words(first)[0] if first else 0,
             rates=record.word + record.layout.slots["_rate"].word,
             state_count=len(self._states),
             indicator_count=indicator_count(self._description, self._setup.variables),
         )
-        return ModelExchange(instance, ports, state)
+        session, routes = ModelExchange(instance, ports, state), self._assembly.routes
+        word = routes.nominals[Signal(self.context.name, first)] if first else 0
+        session.scale_by(routes.arena.floats[word : word + len(self._states)], list(self._states.values()))
+        return session
+
+    def _experiment(self) -> Experiment:
+        """Its own solvers must be as exact as the integrator, which would otherwise chase their errors."""
+        integrator = self._assembly.plan.system_of[self.context.name].integrator
+        tolerance = self.tolerance or getattr(integrator, "tolerance", None)
+        return Experiment(self.start_time, self.start_time + self.context.duration, self.announce_stop, tolerance)
 
     def settle_initial_values(self, assembly: Assembly) -> None:
         start_all(self, assembly)

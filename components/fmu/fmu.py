@@ -9,6 +9,7 @@ import math
 import warnings
 from collections.abc import Callable, Mapping
 from dataclasses import replace
+from fractions import Fraction
 from typing import TYPE_CHECKING, Any, ClassVar
 
 from cosim.authoring import values
@@ -22,7 +23,7 @@ from .base import FmuBase
 
 if TYPE_CHECKING:
     from cosim.assembly.assembly import Assembly
-    from cosim.fmi.instance import FmuInstance
+    from cosim.fmi.instance import Experiment, FmuInstance
     from cosim.fmi.ports import FmuPort
     from cosim.planning.draft import Draft
     from cosim.planning.model import Node
@@ -56,7 +57,7 @@ class Fmu(FmuBase):
         timing = node.timing
         if timing.period_ns is None:  # a member of a system, whose clock is among the diagnostics
             return
-        own_step = float(self._description.interfaces[CO_SIMULATION].fixedInternalStepSize or 0)
+        own_step = self._description.internal_step
         if own_step and abs(math.remainder(float(timing.period_ns) / values.NS, own_step)) > 1e-9:
             cause = f"{node.name} steps by {own_step:g} s inside, so its outputs will lag"
             warnings.warn(f"{cause}. Make its period a multiple of that.", stacklevel=1)
@@ -70,6 +71,18 @@ class Fmu(FmuBase):
 
         self.native_structure().start_time += values.nanoseconds(description_of(self).keys.get("offset", 0)) / values.NS
         return CoSimulation(instance, ports, self.native_structure(), self.interpolate)
+
+    def _experiment(self) -> Experiment:
+        """It stops at the end of its last step. The FMU may add up that step's start and length, and round upwards."""
+        from cosim.fmi.instance import Experiment
+
+        model, start = self._assembly.plan.model, self.native_structure().start_time
+        timing = model.nodes[self.context.name].timing
+        span_ns = model.duration_ns - timing.offset_ns - (timing.latency_ns if self.publish == "end" else 0)
+        steps = max(math.floor((span_ns + Fraction(1, 2)) / timing.true_period_ns), 0) + 1
+        period_ns = float(timing.period_ns or 0)
+        stop = max(start + steps * period_ns / 1e9, start + (steps - 1) * period_ns / 1e9 + period_ns / 1e9)
+        return Experiment(start, stop, self.announce_stop, self.tolerance)
 
     def settle_initial_values(self, assembly: Assembly) -> None:
         from .initialization import start_all

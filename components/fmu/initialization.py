@@ -4,9 +4,10 @@ from __future__ import annotations
 
 import math
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from functools import partial
 from itertools import chain
-from typing import Any, NoReturn
+from typing import Any
 
 import numpy as np
 
@@ -16,25 +17,14 @@ from cosim.authoring.fields import Output
 from cosim.fmi.instance import Phase
 from cosim.fmi.loops import Coupling, errors_of, pass_initial_values
 from cosim.fmi.variables import TEXTS
-from cosim.kernel.machine import RECORD, Instant, schedule
-from cosim.native.memory import Struct
 from cosim.planning.model import Model, Node, Signal
 
+from .algebraic_loops import AlgebraicLoop
 from .base import FmuBase
+from .breakpoints import follow_breakpoints
+from .ending import ASKED_TO_END, end_run
 from .iteration import FmuLoop
-from .side_outputs import SideOutput
-
-_ASKED_TO_END = "the FMU asked to end the run"
-
-
-class Ending(Struct):
-    """Puts the event that ends the run on the agenda."""
-
-    key: int
-    delay_ns: int
-
-    def run(self, instant: Instant) -> None:
-        schedule(instant.machine, instant.machine.now_ns + self.delay_ns, self.key)
+from .side_outputs import outside_name
 
 
 def start_all(caller: FmuBase, assembly: Assembly) -> None:
@@ -54,9 +44,15 @@ def start_all(caller: FmuBase, assembly: Assembly) -> None:
     _note_loops(model, sessions)
     for name, session in sessions.items():
         with errors_of(session):
-            session.start(assembly.linker.callback(session.serve, name), _ending(assembly, name))
+            session.start(assembly.linker.callback(session.serve, name), partial(end_run, assembly, name))
         if session.python_state.is_over:
-            raise EndRun(f"{name}: {_ASKED_TO_END}")
+            raise EndRun(f"{name}: {ASKED_TO_END}")
+    for name in (name for system in assembly.plan.systems for name in system.members if name in sessions):
+        follow_breakpoints(assembly, name, sessions[name])
+    for name in (name for name in sessions if not model.nodes[name].is_continuous):
+        # The driver requires only those outputs to be finite that the scenario reads.
+        read = (Signal(name, key) for key in sorted(used[name]) if isinstance(model.nodes[name].fields[key], Output))
+        sessions[name].driver.checked, assembly.steps.publishers[name].words = assembly.routes.floats_of(read), 0
 
 
 def _pass_initial_values(assembly: Assembly, sessions: dict[str, Any]) -> None:
@@ -77,29 +73,14 @@ def _pass_initial_values(assembly: Assembly, sessions: dict[str, Any]) -> None:
     pass_initial_values(couplings)
 
 
-def _ending(assembly: Assembly, name: str) -> Callable[[], None]:
-    """A function that ends the run, once the last outputs of an FMU are published and recorded."""
-
-    def end_run(seconds: float) -> NoReturn:
-        raise EndRun(_ASKED_TO_END)
-
-    linker, agenda = assembly.linker, assembly.agenda
-    event = agenda.event(RECORD, [linker.callback(end_run, name)])
-    ending = Ending(assembly.arena, key=event.key, delay_ns=assembly.plan.model.nodes[name].timing.latency_ns)
-
-    def put_on_agenda() -> None:
-        linker.entry(Ending.run, Ending.layout).call(ending.address, agenda.instant.address)
-
-    return put_on_agenda
-
-
 def _connections(model: Model) -> Iterator[tuple[Signal, Signal]]:
     """Each source and target as the scenario gave them, before loops were opened or joined."""
     for wire in model.wires:
         source, target = wire.source, wire.target
         writer, reader = model.nodes[source.node], model.nodes[target.node].component
-        if isinstance(writer.component, SideOutput):
-            source = Signal(writer.owner, writer.component._output)
+        if isinstance(writer.component, AlgebraicLoop):
+            writer = model.nodes[writer.component._torn[source.field]]
+        source = outside_name(writer, source.field)
         yield source, reader._targets[target.field] if isinstance(reader, FmuLoop) else target
     for node in model.nodes.values():
         if isinstance(node.component, FmuLoop):
@@ -107,15 +88,23 @@ def _connections(model: Model) -> Iterator[tuple[Signal, Signal]]:
 
 
 def _choose_ports(node: Node, session: Any, used: set[str], is_observed: bool) -> None:
-    """Only what is read is got from the FMU. A run that is stepped by hand, or has processes, may read anything."""
+    """Only what is read is got from the FMU. A run that is stepped by hand, or has processes, may read anything.
+
+    In model exchange a local variable is got at such a read. In co-simulation the FMU is a step ahead by then, so
+    all are got at each step, but for the event indicators that a tool has hidden: getting those can change its course.
+    """
     inputs, outputs = [], []
+    indicators = {unknown.variable.name for unknown in session.instance.description.model.eventIndicators}
     for key, port in session.ports.items():
         variable = port.variable
         if variable.causality == "input" and key in used:
             inputs.append(port)
         elif isinstance(node.fields[key], Output):
-            is_local_text = variable.type in TEXTS and variable.causality != "output"
-            if key in used or (is_observed and not is_local_text):
+            is_local = variable.causality != "output"
+            can_wait = node.is_continuous or (variable.name in indicators and variable.name.startswith("_"))
+            if key not in used and is_observed and is_local and can_wait and variable.is_plain:
+                session.on_demand[key] = port
+            elif key in used or (is_observed and not (is_local and variable.type in TEXTS)):
                 outputs.append(port)
             else:
                 port.signal[...] = np.nan_to_num(port.signal)  # one that nobody reads must not stop the run
@@ -136,7 +125,7 @@ def _note_loops(model: Model, sessions: dict[str, Any]) -> None:
     loops = (node.component for node in model.nodes.values() if isinstance(node.component, FmuLoop))
     for wire in chain.from_iterable(loop._inner for loop in loops):
         session = sessions[wire.target.node]
-        session.driver.last_ns = -1
+        session.driver.last_ns, session.is_iterated = -1, True
         port = session.ports[wire.target.field]
         if model.nodes[wire.source.node].options["publish"] == "end" and port.variable.is_smooth:
             session.ahead.add(port)

@@ -51,11 +51,11 @@ class FmuLoop(FmuPart):
             port.signal[...] = getattr(self, key)
         for session in sessions:
             next_step(session.driver)
-        saved = [(session.instance.save_state(), copy.deepcopy(session.python_state)) for session in sessions]
+        saved = [(session.instance.states.save(), copy.deepcopy(session.python_state)) for session in sessions]
 
         def evaluate() -> None:
             for session, (handle, python_state) in zip(sessions, saved, strict=True):
-                session.instance.roll_back(handle)
+                session.instance.states.roll_back(handle)
                 session.python_state = copy.deepcopy(python_state)
                 session.step()
 
@@ -63,7 +63,7 @@ class FmuLoop(FmuPart):
             inputs = ", ".join(map(str, self._couplings))
             raise FmuError(f"no values of {inputs} agree with their loop. Raise the rate, or loosen `iterate`.")
         for session, (handle, _) in zip(sessions, saved, strict=True):
-            session.instance.free_state(handle)
+            session.instance.states.free(handle)
             session.update_driver()
             session.end_if_over()
 
@@ -115,6 +115,9 @@ def _check(node: Node, members: list[Node]) -> None:
         if not description.interfaces[CO_SIMULATION].canGetAndSetFMUstate:
             cause = f"{member.name} ({description.archive}) cannot get and set its state, so it cannot be rolled back."
             raise BadValue("iterate", f"{cause} Remove this key, and let one FMU of the loop publish at the end.")
+        if not member.options["use_rollback"]:
+            cause = f"{member.name} has `use_rollback: false`, so no step can be repeated."
+            raise BadValue("iterate", f"{cause} Remove one of these keys.")
         if replace(member.timing, latency_ns=0) != replace(node.timing, latency_ns=0, jitter_ns=0):
             cause = f"{member.name} has a clock of its own, or jitter."
             raise BadValue("iterate", f"{cause} Give all FMUs of the loop the same rate and offset.")

@@ -86,25 +86,25 @@ class Members:
         structure, bindings, direct = self.structure, list[Binding](), {}
         if parameter_set := self._options["parameter_set"]:
             with errors_under("parameter_set", parameter_set.name):
-                bindings += read_set(Package(parameter_set).root(), structure.unit_elements)
+                bindings += read_set(Package(parameter_set).root(), structure.unit_elements, parameter_set.name)
         for path, name, value in flattened(self._options["parameters"] or {}, ("parameters",)):
             try:
-                if structure.variable(end := self._find(name)):
+                ends = self._find(name)
+                for end in filter(structure.variable, ends):
                     direct[end], self._paths[end] = value, path
-                elif (unit := structure.scale(end).unit) == ANY_UNIT:
-                    bindings.append(Binding(name, value))
-                else:
-                    bindings.append(Binding(name, values.numbers(value, unit).tolist(), Scale(unit)))
+                for unit in (structure.scale(end).unit for end in ends if not structure.variable(end)):
+                    numbers = value if unit == ANY_UNIT else values.numbers(value, unit).tolist()
+                    bindings.append(Binding(name, numbers, Scale(unit)))
             except ValueError as error:
                 self.diagnostics.append(BadValue(path, str(error)))
         with errors_under("path", self._file):
             starts = structure.parameters(bindings)
         return {end: value for end, value in starts.items() if end not in direct} | direct
 
-    def _find(self, name: str) -> End:
+    def _find(self, name: str) -> list[End]:
         structure = self.structure
-        if end := structure.find(name):
-            return end
+        if ends := structure.find(name):
+            return [end for end in ends if not (variable := structure.variable(end)) or variable.takes_start] or ends
         known = [str(end) for end in structure.kinds if end.owner not in structure.members]
         for owner, member in structure.members.items():
             known += [f"{owner}.{one.name}" for one in member.description.variables.values() if one.takes_start]
@@ -118,7 +118,8 @@ class Members:
         if interface != MODEL_EXCHANGE:
             shared += SAMPLING_KEYS
         keys = {key: self._keys[key] for key in shared if key in self._keys}
-        keys |= {"isolate": self._options["isolate"], "start_time": self._options["start_time"], **own}
+        keys |= {key: self._options[key] for key in ("isolate", "start_time") if self._options[key] is not None}
+        keys |= own
         parameters = {end.name: value for end, value in starts.items() if end.owner == name}
         with errors_under(("members", name, "parameters"), name):
             parameters |= read_parameters(own.get("parameters"))

@@ -13,8 +13,8 @@ from typing import Any, ClassVar
 from cosim.assembly.assembly import Assembly
 from cosim.authoring.component import Continuous, built_in, storage_of
 from cosim.authoring.fields import Field, Input, Output
-from cosim.fmi import driver
-from cosim.fmi.driver import FmuEquations
+from cosim.fmi import equations
+from cosim.fmi.equations import FmuEquations
 from cosim.fmi.variables import Variable
 from cosim.kernel.machine import Instant
 from cosim.kernel.moves import Moves, move
@@ -63,18 +63,28 @@ class SideOutput(FmuPart, Continuous):
         for name, theirs in self._inputs.items():
             before.add(storage_of(fmu).words(theirs), own.words(name)[0])
         after.add(own.words("_signal"), storage_of(fmu).words(self._output)[0])
-        function = linker.entry(driver.output, FmuEquations.layout).address
+        function = linker.entry(equations.output, FmuEquations.layout).address
         self.native_structure().fill(function=function, driver=fmu.native_structure())
         self.native_structure().fill(before=linker.moves(before), after=linker.moves(after))
+
+
+def outside_name(node: Node, field: str) -> Signal:
+    """A signal as the scenario knows it: a field of a side output stands for one of its FMU."""
+    part = node.component
+    if isinstance(part, SideOutput):
+        return Signal(node.owner, part._inputs.get(field, part._output))
+    return Signal(node.name, field)
 
 
 def open_loops(node: Node, variables: Mapping[str, Variable], draft: Draft) -> None:
     upstream = draft.upstream(node.name)
     looping = [wire for wire in draft.out_of(node.name) if wire.target.node in upstream and draft.is_live(wire)]
-    for output in sorted({wire.source.field for wire in looping}):
-        name = _add_part(node, output, variables, draft)
-        for wire in (wire for wire in looping if wire.source.field == output):
-            draft.change_wire(wire, source=Signal(name, "_signal"))
+    outputs = sorted({wire.source.field for wire in looping})
+    parts = {output: _add_part(node, output, variables, draft) for output in outputs}
+    # Where the FMU feeds itself, its parts have such wires too.
+    for wire in draft.out_of(node.name):
+        if wire in looping or (wire.target.node in parts.values() and wire.source.field in parts):
+            draft.change_wire(wire, source=Signal(parts[wire.source.field], "_signal"))
 
 
 def _add_part(node: Node, output: str, variables: Mapping[str, Variable], draft: Draft) -> str:

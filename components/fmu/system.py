@@ -55,7 +55,7 @@ class Ssp(Native):
     parameter_set: Value = File(default=None, doc="An .ssv file, which counts over the system's own sets.")
     parameters: Value = Option(read_parameters, default=None, doc="By names like motor.gain. These count over all.")
     members: Value = Option(_read_members, default=None, doc="Keys of an Fmu for some of them, such as a rate.")
-    isolate: Value = Option(read_flag, default=False, doc="Run each FMU in a process of its own.")
+    isolate: Value = Option(read_flag, default=None, doc="Run each FMU in its own process; by default if it must.")
     start_time: Value = Option(read_time, default=0, doc="The FMUs' time at the run's start.")
 
     native_methods: ClassVar[Mapping[str, Callable[..., None]]] = {"step": SystemOutputs.run}

@@ -61,11 +61,11 @@ class Assembly:
         plan, model, is_observed = self.plan, self.plan.model, self.is_observed
         self.routes = Routes(plan, self.instances.all, self.linker, self.agenda)
         self._systems = Systems(self.routes)
-        self._updates = self._systems.updates
-        self.steps = Steps(self.routes, self._updates.holds_after)
-        self.alarms = self._updates.alarms | self.steps.alarms
+        self.updates = self._systems.updates
+        self.steps = Steps(self.routes, self.updates.holds_after)
+        self.alarms = self.updates.alarms | self.steps.alarms
         self.sharing = Sharing(self.routes, self.steps.events)
-        self.tracks = Tracks(self.routes, self._updates)
+        self.tracks = Tracks(self.routes, self.updates)
         run = self.linker.entry(machine.run, Machine.layout).call
         self.loop: Callable[[], None] = partial(run, self.machine.address, self.agenda.instant.address)
         may_change = is_observed or bool(model.changes)
@@ -93,13 +93,15 @@ class Assembly:
 
     def start(self) -> None:
         """Initialises the components, and starts the run's history from the values that they leave."""
+        natives = [one.component for one in self.instances.all.values() if isinstance(one.component, Native)]
+        for component in natives:
+            component.meet_assembly(self)
         self.instances.initialize()
         users = (one.component for one in self.instances.all.values() if not traits_of(one.component).is_built_in)
         if self.has_waited or any(defines(component, "initialize") for component in users):
             self.check_constants()
-        for instance in self.instances.all.values():
-            if isinstance(instance.component, Native):
-                instance.component.settle_initial_values(self)
+        for component in natives:
+            component.settle_initial_values(self)
         self.copy_initial_values()
         for name, rearm in self.alarms.items():
             if rearm.alarm[0] < machine.LATEST_S:
@@ -132,7 +134,10 @@ class Assembly:
             self._probes[signal] = self._taps.get(signal) or self.routes.fetch([tap(signal)], signal.node)
         probe, like = self._probes[signal], self.plan.model.nodes[signal.node].values[signal.field]
         self._perform(probe.actions)
-        value = np.ndarray(like.shape, like.dtype, self.arena.floats, probe.words[tap(signal)] * WORD)
+        component, word = self.instances.all[signal.node].component, probe.words[tap(signal)]
+        if isinstance(component, Native) and component.read_on_demand(signal.field):
+            word = self.routes.words(signal)[0]
+        value = np.ndarray(like.shape, like.dtype, self.arena.floats, word * WORD)
         return value.copy() if value.ndim else value.item()
 
     def _made(self, purpose: str, name: str, make: Callable[[], list[Action]]) -> list[Action]:
@@ -147,11 +152,11 @@ class Assembly:
 
     def set_breakpoint(self, name: str) -> None:
         """Ends the step of a system, and of all that read it, now."""
-        self._perform_for("breakpoint", name, lambda: [self._updates.breakpoint(name)])
+        self._perform_for("breakpoint", name, lambda: [self.updates.breakpoint(name)])
 
     def update(self, node: Node) -> None:
         """Runs the `update` of a continuous component whose system has a breakpoint now."""
-        self._perform_for("update", node.name, lambda: self._updates.jump(node, self._updates.update(node)))
+        self._perform_for("update", node.name, lambda: self.updates.jump(node, self.updates.update(node)))
 
     def rearm(self, name: str) -> None:
         """Has a component's alarm ring at the time that it holds now."""
@@ -164,12 +169,12 @@ class Assembly:
 
     def states(self, name: str) -> Floats:
         """The words of the last knot of a component's system that hold states."""
-        return self.newest_knot(name)[KNOT_WORDS:][: self._updates.changeable[self.plan.system_of[name].name]]
+        return self.newest_knot(name)[KNOT_WORDS:][: self.updates.changeable[self.plan.system_of[name].name]]
 
     def publishing(self, name: str) -> list[Action]:
         """What sends a sampled component's outputs off between its ticks, compiled."""
         self.linker.entry(machine.act, Action.layout)
-        holds = dict.fromkeys(self._updates.holds_after.get(name, ()))
+        holds = dict.fromkeys(self.updates.holds_after.get(name, ()))
         return self._made("publish", name, lambda: [self.linker.action(self.steps.publishers[name], name), *holds])
 
     def publish(self, name: str, is_arrival: bool) -> None:

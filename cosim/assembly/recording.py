@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from cosim.authoring.fields import Crossing
 from cosim.kernel import machine
 from cosim.kernel.control import Wake
-from cosim.kernel.machine import Action
+from cosim.kernel.machine import Action, Event
 from cosim.kernel.samples import Track
 from cosim.native.layout import WORD
 from cosim.planning.model import Signal, Timing, Wire
@@ -72,11 +72,15 @@ def tap(signal: Signal) -> Wire:
 
 
 class Tracks:
-    """The logs of the recorded signals and of the probes, and the events that add their rows."""
+    """The logs of the recorded signals and of the probes, and the events that add their rows.
+
+    `periodic` has those events that record at an interval, each behind its clock.
+    """
 
     def __init__(self, routes: Routes, updates: Updates) -> None:
         self.routes, self._logs = routes, dict[Signal | str, Log]()
         self._partitions: dict[int, list[Log]] = defaultdict(list)
+        self.periodic: list[tuple[Timing, Event]] = []
         model, agenda, linker = routes.model, routes.agenda, routes.linker
         words = sum(1 + len(routes.words(recording.signal)) for recording in model.recordings)
         self._probes = {name: ProbeRow(routes, probe) for name, probe in model.probes.items()}
@@ -102,7 +106,9 @@ class Tracks:
             elif timing := routes.plan.clock_behind(signal.node):
                 clocks[signal] = timing
         for signals in agenda.by_clock((signal.node, timing, signal) for signal, timing in clocks.items()):
-            agenda.periodic(machine.RECORD, signals[0].node, clocks[signals[0]]).program = self._program(signals)
+            event = agenda.periodic(machine.RECORD, signals[0].node, clocks[signals[0]])
+            event.program = self._program(signals)
+            self.periodic.append((clocks[signals[0]], event))
         for name, row in self._probes.items():
             log = self._logs[name] = Log(linker, row.owner, row.first_word, np.zeros(row.words), self._rows)
             self._partitions[agenda.partition_of(row.owner)].append(log)

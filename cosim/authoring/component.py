@@ -211,6 +211,13 @@ class Native(Component):
     def rewire_draft(self, node: Any, draft: Any) -> None:
         """Changes the `draft` of the model, with no `Builder` between. `node` is this component's."""
 
+    def meet_assembly(self, assembly: Any) -> None:
+        """Runs once the `assembly` is built, before any component is initialised."""
+
+    def read_on_demand(self, name: str) -> bool:
+        """A program reads the field `name`. If that is filled only then, fills it and returns true."""
+        return False
+
     def settle_initial_values(self, assembly: Any) -> None:
         """Runs once all of the `assembly` is initialised, for components that agree on initial values together."""
 

@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterable, Sequence
+import hashlib
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
 
 import fmpy  # type: ignore[import-untyped, unused-ignore]
 
 from cosim.ccode import compiler
+from cosim.native import cache
 
-from .archive import leaves_its_folder
 from .description import Description
+from .sources import Build, read_build
 
 HEADERS = Path(fmpy.__file__).with_name("c-code")
 _LIBRARIES = (".so", ".dll", ".dylib")
@@ -38,8 +39,9 @@ def packed_binary(description: Description, interface: str) -> str | None:
             return name
     offered = f"It has binaries for {', '.join(platforms(description))}" if platforms(description) else "It has none"
     cause = f"{description.archive} has no binary for this platform ({wanted}). {offered}"
-    if not _file_sets(description, identifier):
-        raise ValueError(f"{cause}, and no sources. Export it for {fmpy.platform_tuple}, or with its C sources.")
+    if not read_build(description, identifier):
+        sources = "no sources for it" if description.model.buildConfigurations else "no sources"
+        raise ValueError(f"{cause}, and {sources}. Export it for {fmpy.platform_tuple}, or with its C sources.")
     compiler.require_compiler(f"{cause}, and its sources")
     return None
 
@@ -51,7 +53,17 @@ def binary(description: Description, interface: str, folder: Path) -> Path:
     identifier = description.interfaces[interface].modelIdentifier
     target, sources = folder / binary_name(description.version, identifier), folder / "sources"
     target.parent.mkdir(parents=True, exist_ok=True)
-    compile_library(_arguments(description, identifier), sources, target, f"the sources of {description.archive}")
+    build, subject = read_build(description, identifier), f"the sources of {description.archive}"
+    assert build is not None
+    digest = hashlib.sha256(repr((build, compiler.require_compiler(subject), fmpy.platform_tuple)).encode())
+    for path in sorted(filter(Path.is_file, [*sources.rglob("*"), *(folder / name for name in build.libraries)])):
+        digest.update(repr((str(path.relative_to(folder)), hashlib.sha256(path.read_bytes()).digest())).encode())
+    key = f"fmu-{digest.hexdigest()[:32]}"
+    if stored := cache.read(key):
+        target.write_bytes(stored)
+    else:
+        _compile(build, sources, target, subject)
+        cache.write(key, target.read_bytes())
     return target
 
 
@@ -60,21 +72,16 @@ def compile_library(arguments: Iterable[str], folder: Path, target: Path, subjec
     compiler.compile_library([*arguments, f"-I{HEADERS}"], folder, target, subject)
 
 
-def _file_sets(description: Description, identifier: str) -> Sequence[Any]:
-    builds = description.model.buildConfigurations
-    fitting = (build for build in builds if build.modelIdentifier == identifier or len(builds) == 1)
-    file_sets = next((build.sourceFileSets for build in fitting), ())
-    return file_sets if any(name.startswith("sources/") for name in description.files) else ()
-
-
-def _arguments(description: Description, identifier: str) -> list[str]:
-    """An FMU's own compiler options are left out, since they could run any program."""
-    arguments = ["-I.", "-DFMI3_OVERRIDE_FUNCTION_PREFIX"] if description.version == 3 else ["-I."]
-    for files in _file_sets(description, identifier):
-        if outside := [name for name in (*files.sourceFiles, *files.includeDirectories) if leaves_its_folder(name)]:
-            raise ValueError(f"{description.archive} names the source {outside[0]!r}, which leaves the archive.")
-        needed = (one for one in files.preprocessorDefinitions if not one.optional)
-        arguments += [f"-D{one.name}" if one.value is None else f"-D{one.name}={one.value}" for one in needed]
-        arguments += [f"-I./{name}" for name in files.includeDirectories]
-        arguments += [f"./{name}" for name in files.sourceFiles]
-    return arguments
+def _compile(build: Build, sources: Path, target: Path, subject: str) -> None:
+    """Each set of files has its own language and definitions, so each file is compiled by itself."""
+    objects: list[str] = []
+    for files, file in ((one, file) for one in build.file_sets for file in one.files):
+        objects.append(f"./cosim-{len(objects)}.o")
+        arguments = ["-c", "-o", objects[-1], *files.options, f"-I{HEADERS}", file]
+        try:
+            compiler.run_compiler([*files.standard, *arguments], sources, subject)
+        except ValueError:  # the edition may be older than the code, or newer than the compiler
+            if not files.standard:
+                raise
+            compiler.run_compiler(arguments, sources, subject)
+    compile_library([*objects, *build.link_options], sources, target, subject)

@@ -22,18 +22,21 @@ class TimedClock:
     def __init__(self, instance: FmuInstance, variable: Variable, start_time: float) -> None:
         self.name, self.reference = variable.name, variable.references[0]
         self.kind = variable.attributes["intervalVariability"]
+        unit = instance.description.time_unit
         interval, shift = _declared(variable, "interval"), _declared(variable, "shift") or 0.0
         self._follows_parameters = self.kind == "tunable" and interval is None
         if self.kind in _APERIODIC:
             self._restart(instance, start_time, self._ask(instance)[1])
             return
         if interval is None:
-            interval, shifts = self._ask(instance)[1], np.zeros(1)
+            seconds, shifts = self._ask(instance)[1], np.zeros(1)
             self._call(instance, "GetShiftDecimal", shifts)
             shift = float(shifts[0])
-        elif self.kind != "constant":
-            self._call(instance, "SetIntervalDecimal", np.array([interval]))
-        self._restart(instance, start_time + shift, interval)
+        else:
+            seconds = interval * unit
+            if self.kind != "constant":
+                self._call(instance, "SetIntervalDecimal", np.array([interval]))
+        self._restart(instance, start_time + shift * unit, seconds)
         self.ticks = 0
 
     @property
@@ -63,7 +66,8 @@ class TimedClock:
     def _ask(self, instance: FmuInstance) -> tuple[int, float]:
         interval, qualifier = np.zeros(1), np.zeros(1, np.int32)
         self._call(instance, "GetIntervalDecimal", interval, qualifier)
-        return int(qualifier[0]), math.inf if qualifier[0] == _NOT_YET_KNOWN else float(interval[0])
+        seconds = float(interval[0]) * instance.description.time_unit
+        return int(qualifier[0]), math.inf if qualifier[0] == _NOT_YET_KNOWN else seconds
 
     def _call(self, instance: FmuInstance, name: str, *arrays: np.ndarray) -> None:
         instance.call(name, np.array([self.reference], np.uint32), 1, *arrays)

@@ -12,18 +12,22 @@ from functools import lru_cache
 from typing import Any
 
 from cosim.formats.source import file_version
+from cosim.units import ANY_UNIT, parse_unit
 
 from .archive import Archive, parse_xml
 from .units import Units
 from .variables import FLOATS, MOST_ELEMENTS, TEXTS, Variable, vectors
 
 CO_SIMULATION, MODEL_EXCHANGE = "co_simulation", "model_exchange"
-_FILE, _BUILD_FILE = "modelDescription.xml", "sources/buildDescription.xml"
+_FILE, BUILD_FILE = "modelDescription.xml", "sources/buildDescription.xml"
 
 
 @dataclass(frozen=True, eq=False)
 class Description:
-    """`model` and the `interfaces` are FMPy's. `variables` has the vectors that scalars form, too."""
+    """`model` and the `interfaces` are FMPy's. `variables` has the vectors that scalars form, too.
+
+    `time_unit` is the unit of the FMU's own time, in seconds. `doubts` has what may make the results wrong.
+    """
 
     archive: Archive
     version: int
@@ -31,6 +35,21 @@ class Description:
     interfaces: Mapping[str, Any]
     variables: Mapping[str, Variable]
     files: tuple[str, ...]
+    time_unit: float
+    doubts: tuple[str, ...]
+
+    def experiment(self, attribute: str) -> float | None:
+        """A number of the default experiment, if that has it. A time is in seconds."""
+        try:
+            number = float(getattr(self.model.defaultExperiment, attribute, None) or "nan")
+        except ValueError:
+            return None
+        return number * (1.0 if attribute == "tolerance" else self.time_unit) if math.isfinite(number) else None
+
+    @property
+    def internal_step(self) -> float:
+        """The fixed step of the FMU's own solver in seconds, or zero."""
+        return float(getattr(self.model.coSimulation, "fixedInternalStepSize", None) or 0) * self.time_unit
 
     @property
     def has_clocks(self) -> bool:
@@ -51,9 +70,10 @@ def _read(archive: Archive, version: tuple[int, ...]) -> Description:
     if not version.startswith(("2.", "3.")):
         found = f"is of FMI version {version}" if version else f"names no fmiVersion in its {_FILE}"
         raise ValueError(f"{archive} {found}. Export it for version 2.0 or 3.0.")
+    doubts: list[str] = []
     try:
         model = read_model_description(_for_fmpy(archive), validate=False)
-        variables = _variables(model, root)
+        variables = _variables(model, root, Units(root.findall("UnitDefinitions/Unit"), doubts.append))
     except Exception as error:  # FMPy raises whatever a missing element happens to cause
         problems = validate(archive)[:10] or [f"{type(error).__name__}: {error}"]
         raise ValueError("\n".join([f"the {_FILE} of {archive} is broken. Export it again.", *problems])) from None
@@ -63,7 +83,21 @@ def _read(archive: Archive, version: tuple[int, ...]) -> Description:
         if not re.fullmatch(r"\w[\w .-]*", interface.modelIdentifier or ""):
             cause = f"{archive} has the modelIdentifier {interface.modelIdentifier!r}, which is no name."
             raise ValueError(f"{cause} Export it again.")
-    return Description(archive, int(version[0]), model, interfaces, variables, tuple(archive.names()))
+    files, time_unit = tuple(archive.names()), _time_unit(variables.values(), doubts)
+    distinct = tuple(dict.fromkeys(doubts))
+    return Description(archive, int(version[0]), model, interfaces, variables, files, time_unit, distinct)
+
+
+def _time_unit(variables: Iterable[Variable], doubts: list[str]) -> float:
+    """That of the independent variable, which is in seconds unless it says otherwise."""
+    time = next((one for one in variables if one.causality == "independent" and one.own_unit), None)
+    if time is None:
+        return 1.0
+    if time.scale.unit != ANY_UNIT and parse_unit(time.scale.unit).fits(parse_unit("s")) and time.scale.factor > 0:
+        return time.scale.factor
+    cause = f"its independent variable {time.name} is in {time.own_unit}, which is no known unit of time"
+    doubts.append(f"{cause}. It advances by 1 {time.own_unit} in each second of the run.")
+    return 1.0
 
 
 def check_clocks(description: Description, interface: str) -> None:
@@ -83,7 +117,7 @@ def _for_fmpy(archive: Archive) -> io.BytesIO:
     """The descriptions alone, after our own checks. FMPy knows no types of clock, so a clock gets its type's keys."""
     from lxml import etree  # type: ignore[import-untyped, unused-ignore]
 
-    contents = {name: archive.read(name) for name in (_FILE, _BUILD_FILE) if name in archive.names()}
+    contents = {name: archive.read(name) for name in (_FILE, BUILD_FILE) if name in archive.names()}
     roots = {name: parse_xml(content, f"the {name} of {archive}") for name, content in contents.items()}
     root = roots[_FILE]
     clocks = root.findall("ModelVariables/Clock[@declaredType]")
@@ -113,9 +147,9 @@ def _attributes(element: Any, types: Mapping[str, Any]) -> dict[str, str]:
     return {**({} if kind is None else kind.attrib), **element.attrib}
 
 
-def _variables(model: Any, root: Any) -> dict[str, Variable]:
+def _variables(model: Any, root: Any, units: Units) -> dict[str, Variable]:
     elements = {element.get("name"): element for element in root.findall("ModelVariables/*")}
-    units, types = Units(root.findall("UnitDefinitions/Unit")), _types(root)
+    types = _types(root)
     dependencies, initial_dependencies = _dependencies(model.outputs), _dependencies(model.initialUnknowns)
     variables = {}
     for variable in model.modelVariables:

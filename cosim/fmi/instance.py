@@ -2,22 +2,19 @@
 
 from __future__ import annotations
 
-import os
-import shutil
-import weakref
+import copy
+import math
 from collections.abc import Callable, Iterable
 from enum import Enum, auto
-from typing import Any, NoReturn, TypeVar
-from urllib.parse import unquote
+from typing import Any, NamedTuple, TypeVar
 
 import numpy as np
 
-from .binaries import binary
 from .description import MODEL_EXCHANGE, Description
-from .folders import new_folder
-from .isolation import IsolatedLibrary
-from .library import FmuError, Library, LoadedLibrary
+from .library import FmuError, Library
+from .loading import Unpacked
 from .log import DISCARD, ERROR, OK, WARNING, Log, status_name
+from .states import States
 from .variables import TEXTS, Variable, storage
 
 T = TypeVar("T")
@@ -33,85 +30,82 @@ class Phase(Enum):
     LOST = auto()  # nothing may be called
 
 
-class StateHandle:
-    """A state that only the living FMU can hold."""
+class Settings(NamedTuple):
+    """The keys of an `Fmu` that say how it is loaded and called."""
 
-    def __init__(self, owner: str) -> None:
-        self.pointer, self.owner = np.zeros(1, np.uintp), owner
+    isolate: bool | None
+    timeout: float
+    debug_logging: bool
+    use_rollback: bool
 
-    @property
-    def address(self) -> int:
-        return int(self.pointer[0])
 
-    def __reduce__(self) -> NoReturn:
-        raise RuntimeError(f"{self.owner} cannot serialise its state, so that cannot leave this run")
+class Experiment(NamedTuple):
+    """The FMU's own times in seconds. It is told the `stop_time` if it `announces_stop`, or refuses to do without."""
+
+    start_time: float
+    stop_time: float
+    announces_stop: bool
+    tolerance: float | None
 
 
 class FmuInstance:
-    """Each has a copy of the FMU's files to itself, so that no two share the global variables of one binary."""
+    """`stop_time` is the one that it was told, if any."""
 
-    def __init__(self, description: Description, interface: str, name: str) -> None:
+    def __init__(self, description: Description, interface: str, name: str, settings: Settings) -> None:
         self.description, self.name, self.version = description, name, description.version
-        self.interface, self.abilities = interface, description.interfaces[interface]
-        self.phase, self.uses_events, self.can_vary = Phase.ABSENT, False, False
+        self.interface, self.abilities, self._settings = interface, description.interfaces[interface], settings
+        # Event mode is for clocks. Without it, a co-simulation FMU finds and handles its own events.
+        self.uses_events = interface == MODEL_EXCHANGE or description.has_clocks
+        self.can_vary = interface == MODEL_EXCHANGE or self.abilities.canHandleVariableCommunicationStepSize
+        self.phase = Phase.ABSENT
+        self.stop_time: float | None = None
         self.library: Library  # from `load` until `close`
-        self._handles: list[StateHandle] = []
+        self._files: Unpacked | None = None
+        self._calls: list[tuple[Any, ...]] | None = None  # those of the start, to make them again
         # The wrapper of a tool is slow anyway, and gives that tool's errors no category.
-        self._logs_all = self.abilities.needsExecutionTool
-        self._log, self._is_isolated = Log(), False
-        self._folder = new_folder()
-        self._remove_folder = weakref.finalize(self, shutil.rmtree, self._folder, ignore_errors=True)
+        self._logs_all = settings.debug_logging or self.abilities.needsExecutionTool
+        self.log = Log(str(self), self.version, description.variables.values(), settings.debug_logging)
 
     def __str__(self) -> str:
         return f"{self.name} ({self.description.archive})"
 
-    def load(self, timeout: float | None) -> None:
-        """With a `timeout` for each call, the FMU gets a process of its own."""
-        description, folder = self.description, self._folder
-        try:
-            description.archive.unpack(folder)
-            path = binary(description, self.interface, folder)
-        except ValueError as error:
-            raise FmuError(str(error)) from None
-        common = (path, self.version, self.abilities.modelIdentifier, self._log.note)
-        if timeout is None:
-            self.library = self._through(LoadedLibrary, *common)
-        else:
-            self._is_isolated = True
-            self.library = self._through(IsolatedLibrary, *common, folder, timeout)
-        self._instantiate()
-        self.phase = Phase.STARTING
-        trouble = [one.name.encode() for one in description.model.logCategories if one.name in _TROUBLE]
-        if trouble and not self._logs_all:
-            self.call("SetDebugLogging", True, len(trouble), trouble)
+    def load(self) -> None:
+        description, settings, self._calls = self.description, self._settings, None
+        self._files = files = Unpacked(description, self.interface)
+        self.library = self._through(files.load, str(self), settings.isolate, settings.timeout, self.log.note)
+        names = (self.name, description.model.guid or "", files.resources)
+        flags = (self._logs_all, self.uses_events, self.uses_events and self.can_vary)
+        if not self._through(self.library.instantiate, self.interface == MODEL_EXCHANGE, *names, *flags):
+            raise self.error("it refused to be instantiated.")
+        self.phase, self.states = Phase.STARTING, States(str(self), self.version, self.call, self.has)
+        self.states.can_serialise = bool(self.abilities.canSerializeFMUstate)
+        if not self.abilities.canGetAndSetFMUstate:
+            self.states.obstacle = "cannot get and set its state"
+        elif not settings.use_rollback:
+            self.states.obstacle = "has `use_rollback: false`"
+        # By the standard no category means all, but some FMUs take that for none.
+        categories = [one.name for one in description.model.logCategories if self._logs_all or one.name in _TROUBLE]
+        if (settings.debug_logging or (categories and not self._logs_all)) and self.has("SetDebugLogging"):
+            self.call("SetDebugLogging", True, len(categories), [name.encode() for name in categories] or None)
+        self._calls = []
 
-    def _instantiate(self) -> None:
-        """Event mode is for an FMU with events to tell of. Any other handles its own, which is quicker."""
-        description, abilities, is_exchange = self.description, self.abilities, self.interface == MODEL_EXCHANGE
-        needs_events = is_exchange or description.has_clocks
-        self.can_vary = is_exchange or abilities.canHandleVariableCommunicationStepSize
-        self.uses_events = needs_events or (abilities.hasEventMode and abilities.mightReturnEarlyFromDoStep)
-        arguments = (is_exchange, self.name, description.model.guid or "", self._resources(), self._logs_all)
-        if self._through(self.library.instantiate, *arguments, self.uses_events, self.uses_events and self.can_vary):
-            return
-        if self.uses_events and not needs_events:  # some declare an event mode that they lack
-            self.uses_events = False
-            if self._through(self.library.instantiate, *arguments, False, False):
-                self._log.lines.clear()
-                return
-        raise self.error("it refused to be instantiated.")
+    def _reload(self) -> None:
+        """A new instance takes the place of one that has failed while it started."""
+        self._free()
+        self.log.lines.clear()
+        self.load()
 
-    def _resources(self) -> str:
-        folder = self._folder / "resources"
-        if self.version == 3:
-            return f"{folder}{os.sep}"
-        # PythonFMU does not decode the URI, and crashes if the folder is then not found.
-        is_literal = (self.description.model.generationTool or "").startswith("PythonFMU")
-        return unquote(folder.as_uri()) if is_literal else folder.as_uri()
+    def error(self, cause: str, advice: str = "", is_final: bool = True) -> FmuError:
+        """Names the FMU, and adds the end of its log. An error that is not final may be overcome."""
+        lines = [f"{self.description.archive}: {cause}", *self.log.for_error(is_final), advice]
+        if not self._logs_all:
+            lines.append("With `debug_logging: true` it may tell more.")
+        return FmuError("\n  ".join(filter(None, lines)))
 
-    def error(self, cause: str) -> FmuError:
-        """Names the FMU, and adds the end of its log."""
-        return FmuError("\n  ".join([f"{self.description.archive}: {cause}", *self._log.for_error()]))
+    def in_seconds(self, time: float) -> float:
+        """One of the FMU's times, rounded so that it does not come back as an earlier one."""
+        seconds = time * self.description.time_unit
+        return math.nextafter(seconds, math.inf) if seconds / self.description.time_unit < time else seconds
 
     def _through(self, function: Callable[..., T], *arguments: Any) -> T:
         try:
@@ -121,19 +115,32 @@ class FmuInstance:
 
     def _lost(self, error: BaseException) -> BaseException:
         """A second Ctrl-C ends an isolated FMU's process. In this process, it falls between two calls."""
-        if isinstance(error, FmuError) or self._is_isolated:
+        if isinstance(error, FmuError) or (self._files and self._files.is_isolated):
             self.phase = Phase.LOST
         return self.error(str(error)) if isinstance(error, FmuError) else error
 
     def check(self, name: str, status: int) -> None:
         if status in (OK, WARNING):
             return
-        self.phase = Phase.FAILED if status in (DISCARD, ERROR) else Phase.LOST
+        if status != DISCARD:  # which changes nothing
+            self.phase = Phase.FAILED if status == ERROR else Phase.LOST
         if self.library.failure:
             raise self._lost(self.library.failure)
-        raise self.error(f"fmi{self.version}{name} returned {status_name(status)}.")
+        raise self.error(f"fmi{self.version}{name} returned {status_name(status)}.", self._advice(name))
+
+    def _advice(self, name: str) -> str:
+        if "fmustate" in name.lower():
+            return "With `use_rollback: false` it is never asked for its state, and the run keeps no checkpoints."
+        if name == "ExitInitializationMode" and self.stop_time is None:
+            return "If it needs a stop time, add `announce_stop: true`."
+        return ""
+
+    def has(self, name: str) -> bool:
+        return self._through(self.library.has, name)
 
     def attempt(self, name: str, *arguments: Any) -> int:
+        if self._calls is not None:
+            self._calls.append((name, *copy.deepcopy(arguments)))
         return self._through(self.library.call, name, *arguments)
 
     def call(self, name: str, *arguments: Any) -> None:
@@ -171,90 +178,83 @@ class FmuInstance:
             raise self.error(f"{variable.name} is of type {variable.type}, which cannot hold {values}.")
         self._values_call(f"Set{name}", variable, stored)
 
-    def begin(self, starts: Iterable[Variable], time: float, tolerance: float | None) -> None:
-        """Sets the start values and enters initialisation. No stop time is announced, so none can be passed."""
+    def begin(self, starts: Iterable[Variable], experiment: Experiment) -> None:
+        """Sets the start values and enters initialisation.
+
+        Some FMUs go wrong with a stop time, and others refuse to start without one. So that is only the second try.
+        """
         starts = [variable for variable in starts if variable.size]
+        self._set_early(starts)
+        try:
+            self._enter_initialization(experiment, experiment.announces_stop)
+        except FmuError:
+            if experiment.announces_stop or self.phase is Phase.LOST:
+                raise
+            self._reload()
+            self._set_early(starts)
+            self._enter_initialization(experiment, announces_stop=True)
+        # Version 2 takes the start values of inputs only once initialisation has begun.
+        for variable in (variable for variable in starts if variable.causality == "input"):
+            self.set(variable, variable.start)
+
+    def _set_early(self, starts: list[Variable]) -> None:
         if structural := [variable for variable in starts if variable.causality == "structuralParameter"]:
             self.call("EnterConfigurationMode")
             for variable in structural:
                 self.set(variable, variable.start)
             self.call("ExitConfigurationMode")
-        # Version 2 takes the start values of inputs only once initialisation has begun.
-        late = [variable for variable in starts if variable.causality == "input"]
-        early = [variable for variable in starts if variable not in structural and variable not in late]
-        for variable in early:
+        for variable in (one for one in starts if one not in structural and one.causality != "input"):
             self.set(variable, variable.start)
-        experiment = (tolerance is not None, tolerance or 0.0, time, False, 0.0)
+
+    def _enter_initialization(self, experiment: Experiment, announces_stop: bool) -> None:
+        unit, tolerance = self.description.time_unit, experiment.tolerance
+        self.stop_time = experiment.stop_time if announces_stop else None
+        times = (experiment.start_time / unit, announces_stop, (self.stop_time or 0.0) / unit)
+        arguments = (tolerance is not None, tolerance or 0.0, *times)
         if self.version == 2:
-            self.call("SetupExperiment", *experiment)
-        self.call("EnterInitializationMode", *(experiment if self.version == 3 else ()))
-        for variable in late:
-            self.set(variable, variable.start)
+            self.call("SetupExperiment", *arguments)
+        self.call("EnterInitializationMode", *(arguments if self.version == 3 else ()))
 
     def finish_initialization(self) -> None:
         self.call("ExitInitializationMode")
         self.phase = Phase.RUNNING
 
-    def save_state(self) -> StateHandle:
-        """The FMU's whole state, to roll a step back. The FMU holds it until `free_state` or `close`."""
-        handle = StateHandle(str(self))
-        if not self.abilities.canGetAndSetFMUstate:
-            raise RuntimeError(f"{self} cannot get and set its state, so the run's state cannot be saved")
-        self._state_call("Get{}", handle.pointer)
-        self._handles.append(handle)
-        return handle
+    def finish_start(self, tries_rollback: bool) -> None:
+        """If it `tries_rollback`, finds out whether the FMU can do as it declares, before any step counts on that.
 
-    def roll_back(self, handle: StateHandle) -> None:
-        self._state_call("Set{}", handle.address)
-
-    def free_state(self, handle: StateHandle) -> None:
-        self._handles.remove(handle)
-        self._state_call("Free{}", handle.pointer)
-
-    def get_state(self) -> bytes | StateHandle:
-        """The FMU's whole state for a snapshot: as bytes if the FMU can serialise it, which a checkpoint needs."""
-        handle = self.save_state()
-        if not self.abilities.canSerializeFMUstate:
-            return handle
-        size = np.zeros(1, np.uintp)
-        self._state_call("Serialized{}Size", handle.address, size)
-        content = np.zeros(int(size[0]), np.uint8)
-        self._state_call("Serialize{}", handle.address, content, len(content))
-        self.free_state(handle)
-        return content.tobytes()
-
-    def set_state(self, state: bytes | StateHandle) -> None:
-        if isinstance(state, StateHandle):
-            self.roll_back(state)
+        One that cannot has failed for good, so a new instance is taken through the same calls.
+        """
+        calls, self._calls = self._calls or [], None
+        if not (tries_rollback and self.states.can_roll_back):
             return
-        handle = StateHandle(str(self))
-        name = "DeSerialize{}" if self.version == 2 else "Deserialize{}"
-        self._state_call(name, np.frombuffer(state, np.uint8).copy(), len(state), handle.pointer)
-        self._handles.append(handle)
-        self.roll_back(handle)
-        self.free_state(handle)
-
-    def _state_call(self, name: str, *arguments: Any) -> None:
-        """The two versions spell the `{}` in a function's name differently."""
-        self.call(name.format("FMUstate" if self.version == 2 else "FMUState"), *arguments)
+        try:
+            self.states.free(self.states.save())
+        except FmuError:
+            if self.phase is not Phase.RUNNING:
+                self._reload()
+                self._calls = None
+                for call in calls:
+                    self.call(*call)
+                self.phase = Phase.RUNNING
+            self.states.obstacle = "declares that it can get its state, but fails to"
 
     def close(self) -> None:
         """Terminates and frees the FMU as far as its phase allows, and removes its process and its files."""
         try:
             if self.phase is Phase.RUNNING:
-                for handle in list(self._handles):
-                    self.free_state(handle)
+                self.states.free_all()
                 self.call("Terminate")
         finally:
             self._free()
+        self.log.warn()
 
     def _free(self) -> None:
         try:
             if self.phase not in (Phase.ABSENT, Phase.LOST):
                 self.attempt("FreeInstance")
         finally:
-            if library := vars(self).pop("library", None):
-                library.close(may_unload=self.phase is not Phase.LOST)
+            files, self._files = self._files, None
+            vars(self).pop("library", None)
+            if files:
+                files.close(may_unload=self.phase is not Phase.LOST)
             self.phase = Phase.ABSENT
-            self._remove_folder()
-        self._log.warn(str(self))

@@ -101,6 +101,9 @@ class IsolatedLibrary(IsolatedProcess):
     def instantiate(self, is_exchange: bool, name: str, token: str, resources: str, *flags: bool) -> bool:
         return self._ask("Instantiate", "instantiate", (is_exchange, name, token, resources, *flags))
 
+    def has(self, name: str) -> bool:
+        return self._ask(name, "has", (name,))
+
     def call(self, name: str, *arguments: Any) -> int:
         return self._ask(name, "call", (name, *arguments))
 

@@ -14,6 +14,7 @@ from typing import Any, Protocol
 import numpy as np
 
 from .log import WARNING
+from .symbols import clashes_with_process
 
 Logger = Callable[[int, str], None]
 
@@ -37,6 +38,8 @@ class Library(Protocol):
 
     def instantiate(self, is_exchange: bool, name: str, token: str, resources: str, *flags: bool) -> bool:
         """Whether it worked. The `flags` switch on all logging, and in version 3 event mode and early return."""
+
+    def has(self, name: str) -> bool: ...
 
     def call(self, name: str, *arguments: Any) -> int: ...
 
@@ -87,12 +90,20 @@ def _to_c(value: Any) -> Any:
     return ctypes.c_int64(value) if isinstance(value, int) else value
 
 
+def _loading_mode(path: Path) -> int:
+    """A binary that defines a name which the process has already, such as the C library's `step`, keeps its own.
+
+    Any other binds as usual, since it may then use the process's copy of a variable such as `environ`.
+    """
+    return ctypes.DEFAULT_MODE | (getattr(os, "RTLD_DEEPBIND", 0) if clashes_with_process(path) else 0)
+
+
 class LoadedLibrary:
     failure: BaseException | None = None
 
     def __init__(self, path: Path, version: int, identifier: str, log: Logger) -> None:
         try:
-            self._library = ctypes.CDLL(str(path))
+            self._library = ctypes.CDLL(str(path), _loading_mode(path))
         except OSError as error:
             cause = str(error).replace(f"{path.parent}{os.sep}", "")
             advice = "Install the library that it needs, or export it for this system."
@@ -102,13 +113,16 @@ class LoadedLibrary:
         self.handle = 0
         _logs[self._number] = log
 
-    def _function(self, name: str) -> Any:
+    def has(self, name: str) -> bool:
         if name not in self._functions:
             full = f"fmi{self._version}{name}"
             found = getattr(self._library, full, None) or getattr(self._library, f"{self._identifier}_{full}", None)
-            if found is None:
-                raise FmuError(f"its binary lacks the function {full}. Export it again.")
             self._functions[name] = found
+        return self._functions[name] is not None
+
+    def _function(self, name: str) -> Any:
+        if not self.has(name):
+            raise FmuError(f"its binary lacks the function fmi{self._version}{name}. Export it again.")
         return self._functions[name]
 
     def instantiate(self, is_exchange: bool, name: str, token: str, resources: str, *flags: bool) -> bool:

@@ -9,13 +9,14 @@ from .variables import Variable
 
 KEYS = (
     "path", "parameters", "interface", "publish", "interpolate", "iterate", "isolate", "timeout", "tolerance",
-    "start_time", "variant", "parameter_set", "members", "random", "context",
+    "start_time", "announce_stop", "debug_logging", "use_rollback", "variant", "parameter_set",
+    "members", "random", "context",
 )  # fmt: skip
 # An array is an attribute of the component itself, where it would hide one of these.
 METHODS = (
     "declare", "configure", "initialize", "step", "terminate", "get_state", "set_state", "output", "derivative",
     "constrain", "update", "native_methods", "native_structure", "entry_diagnostics", "rewire_draft",
-    "settle_initial_values",
+    "meet_assembly", "settle_initial_values", "read_on_demand",
 )  # fmt: skip
 
 

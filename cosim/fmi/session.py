@@ -18,6 +18,7 @@ from .driver import REPORT_FAILURE, REPORT_OVERFLOW, FmuDriver, time_tolerance
 from .instance import FmuInstance
 from .ports import FmuPort, TransferTables
 from .start_values import check_bounds
+from .states import StateHandle
 from .variables import TEXTS
 
 MOST_ROUNDS = 1000
@@ -25,13 +26,17 @@ MOST_ROUNDS = 1000
 
 @dataclass
 class PythonState:
-    """All that Python knows of a session and that changes. `written` has the signals as the FMU was last told them."""
+    """All that Python knows of a session and that changes. `written` has the signals as the FMU was last told them.
+
+    `last_share` is how much of its last step a co-simulation FMU took before it ended.
+    """
 
     written: dict[str, Any] = field(default_factory=dict)
     clocks: list[TimedClock] = field(default_factory=list)
     ticks: dict[str, int] = field(default_factory=dict)
     next_event: float = math.inf
     is_over: bool = False
+    last_share: float = 1.0
 
 
 class Session:
@@ -41,6 +46,9 @@ class Session:
         self.instance, self.ports, self.driver = instance, ports, driver
         self.python_state = PythonState()
         self.outputs: list[FmuPort] = []
+        self.on_demand: dict[str, FmuPort] = {}  # those that are got only when a program reads them
+        self.has_new_nominals = True
+        self._saved: StateHandle | None = None
         self._parameters = [port for port in ports.values() if port.variable.causality == "parameter"]
         self._note_written(self._parameters)
         clocks = [port for port in ports.values() if port.variable.type == "Clock"]
@@ -69,11 +77,13 @@ class Session:
         self._clocked_outputs = [port for port in outputs if port.variable.is_clocked]
         self.outputs = [port for port in outputs if port.variable.is_plain]
         plain = [port for port in inputs if port.variable.is_plain]
-        on_change = (port for port in plain if self.instance.uses_events or port.variable.type in TEXTS)
-        self._discrete = [port for port in on_change if not port.variable.is_smooth]
+        self._discrete = [port for port in plain if self._is_set_on_change(port)]
         self._steady = [port for port in plain if port not in self._discrete]
 
-    def start(self, serve: Action, end_run: Callable[[], None]) -> None:
+    def _is_set_on_change(self, port: FmuPort) -> bool:
+        return port.variable.type in TEXTS or (self.instance.uses_events and not port.variable.is_smooth)
+
+    def start(self, serve: Action, end_run: Callable[[float], None]) -> None:
         """Leaves initialisation, and hands the FMU to the compiled loop, which calls `serve` by that action."""
         instance, state, variables = self.instance, self.driver, self.instance.description.variables
         timed = {one.references: one for one in variables.values() if one.is_timed and one.causality == "input"}
@@ -82,6 +92,7 @@ class Session:
         instance.finish_initialization()
         if self.instance.uses_events:
             self.event(state.start_time, ticks_clocks=False)
+        instance.finish_start(self._can_use_rollback())
         self._end_run, self.tables = end_run, TransferTables(state.arena, instance)
         self._lay_out(serve)
         self._begin()
@@ -101,7 +112,26 @@ class Session:
         count = len(self._event_words)
         state.fill(event_words=arena.store(self._event_words, int), seen=arena.take(count), event_word_count=count)
         state.fill(handle=self.instance.library.handle, python=serve, flags=flags)
-        state.never_goes_back = int(not self.instance.abilities.canGetAndSetFMUstate)
+        state.fill(never_goes_back=1, time_unit=self.instance.description.time_unit)
+        states = self.instance.states
+        if self._can_use_rollback() and states.can_roll_back:
+            word = arena.take(1)
+            arena.set_address(word, 0)  # so that a snapshot brings back no state that has been freed
+            self._saved = states.new_handle(tables.shared(word, 1).view(np.uintp))
+            get, free = (tables.function(states.named(verb), "p") for verb in ("Get", "Free"))
+            state.fill(saved=word, get_state=get, free_state=free)
+
+    def _can_use_rollback(self) -> bool:
+        """Whether a saved state would let the run go on after a call that the FMU refuses."""
+        raise NotImplementedError
+
+    def save_for_rollback(self) -> None:
+        if self._saved and not self.python_state.is_over:
+            self.instance.states.save(self._saved)
+
+    def roll_back(self) -> None:
+        assert self._saved is not None
+        self.instance.states.roll_back(self._saved)
 
     def _begin(self) -> None:
         """Fills in the rest of the driver, and goes to the mode in which time passes."""
@@ -134,7 +164,7 @@ class Session:
     def end_if_over(self) -> None:
         if self.python_state.is_over and not self.driver.is_over:
             self.driver.is_over = 1
-            self._end_run()
+            self._end_run(self.python_state.last_share)
 
     @property
     def next_tick(self) -> float:
@@ -191,23 +221,30 @@ class Session:
 
     def _update_discrete_states(self) -> bool:
         """Whether they need another round."""
-        if self.instance.version == 2:
-            info = np.zeros(8, np.int32)  # five booleans and a double
-            self.instance.call("NewDiscreteStates", info)
-            flags, next_event = info[:5].tolist(), info[6:].view(np.float64)
-        else:
-            pointers, next_event = [np.zeros(1, np.uint8) for _ in range(5)], np.zeros(1)
-            self.instance.call("UpdateDiscreteStates", *pointers, next_event)
-            flags = [pointer[0] for pointer in pointers]
-        goes_on, asks_to_end, _, _, has_next_event = map(bool, flags)
+        is_old = self.instance.version == 2
+        info = [np.zeros(4)] if is_old else [np.zeros(1) for _ in range(6)]
+        self.instance.call("NewDiscreteStates" if is_old else "UpdateDiscreteStates", *info)
+        return self._take_info(info)
+
+    def _take_info(self, info: list[Any]) -> bool:
+        """The five booleans and the time that an update returns: in one structure, or in version 3 a word for each."""
+        words = np.concatenate(info)
+        flags = words.view(np.int32 if self.instance.version == 2 else np.int64)[:5]
+        goes_on, asks_to_end, has_new_nominals, _, has_next_event = map(bool, flags)
+        self.has_new_nominals |= has_new_nominals
         self.python_state.is_over |= asks_to_end
-        self.python_state.next_event = float(next_event[0]) if has_next_event and not asks_to_end else math.inf
+        is_coming = has_next_event and not asks_to_end
+        self.python_state.next_event = self.instance.in_seconds(float(words[-1])) if is_coming else math.inf
         return goes_on
 
-    def get_state(self) -> Any:
-        return self.instance.get_state(), copy.deepcopy(self.python_state)
+    def get_state(self, may_return: bool) -> Any:
+        """If this run `may_return` to it, the FMU is from now on told to keep its past."""
+        state = self.instance.states.get(), copy.deepcopy(self.python_state)
+        self.driver.never_goes_back &= not may_return
+        return state
 
     def set_state(self, state: Any) -> None:
-        self.instance.set_state(state[0])
+        self.instance.states.set(state[0])
         self.python_state = copy.deepcopy(state[1])
         self.driver.is_retuned = int(bool(self._changed(self._parameters)))
+        self.save_for_rollback()

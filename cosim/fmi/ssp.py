@@ -22,14 +22,14 @@ def scenario_keys(path: Path) -> dict[str, Any]:
     structure = Structure(Package(Path(path).resolve()))
     experiment = structure.root.find("{*}DefaultExperiment")
     given = {} if experiment is None else experiment.attrib
-    own = [member.description.model.defaultExperiment for member in structure.members.values()]
+    own = [member.description for member in structure.members.values()]
     start = float(given.get("startTime", 0))
-    stops = [float(one.stopTime) for one in own if one and one.stopTime and float(one.stopTime) > start]
+    stops = [stop for one in own if (stop := one.experiment("stopTime")) and stop > start]
     duration = float(given.get("stopTime", min(stops, default=start + _DURATION_S))) - start
     if not 0 < duration < math.inf:
         raise ValueError("its DefaultExperiment must stop after it starts.")
     steps = structure.root.xpath("//@baseStepSize | //*[local-name()='FixedStepMaster']/@stepSize")
-    steps = [float(step) for step in steps or (one.stepSize for one in own if one and one.stepSize)]
+    steps = [float(step) for step in steps or (one.experiment("stepSize") or 0 for one in own)]
     period = min((step for step in steps if step > 0), default=duration / _STEPS)
     interval = float(f"{period * math.ceil(duration / period / _MOST_ROWS - 1e-9):.12g}")
     system = {"type": "Ssp", "path": str(structure.package.path), "period": period, "start_time": start}

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import posixpath
+import warnings
 from collections.abc import Iterator
 from dataclasses import dataclass
 from pathlib import Path
@@ -102,27 +103,38 @@ def read_transformation(element: Any) -> Transformation:
 
 
 class Binding(NamedTuple):
-    """A value for whatever has a name. A real number is in the unit of `scale`."""
+    """A value for whatever has a name. A real number is in the unit of `scale`. `origin` is for messages."""
 
     name: str
     value: Any
     scale: Scale = Scale()
     transformation: Transformation = Transformation()
+    origin: str = "the scenario"
 
 
-def read_set(root: Any, units: list[Any]) -> Iterator[Binding]:
+def read_units(definitions: list[Any], file: str) -> Units:
+    return Units(definitions, lambda doubt: warnings.warn(f"{file}: {doubt}", stacklevel=1))
+
+
+def read_set(root: Any, units: list[Any], file: str) -> Iterator[Binding]:
     """A parameter set's own units count before those of its system."""
-    known = Units([*units, *root.findall("{*}Units/{*}Unit")])
+    known = read_units([*units, *root.findall("{*}Units/{*}Unit")], file)
     for parameter in root.findall("{*}Parameters/{*}Parameter"):
-        given = next((child for child in parameter if child.get("value") is not None), None)
+        given = next((child for child in parameter if _texts(child)), None)
+        place = f"line {parameter.sourceline} of {file}"
         if given is None or parameter.get("name") is None:
-            raise ValueError(f"the parameter on line {parameter.sourceline} lacks its name or its value. Add that.")
-        kind, text = given.tag.rpartition("}")[2], given.get("value")
-        value: Any = text
+            raise ValueError(f"the parameter on {place} lacks its name or its value. Add that.")
+        kind, unit, items = given.tag.rpartition("}")[2], given.get("unit"), list[Any](_texts(given))
         if kind not in ("String", "Binary", "Enumeration"):
-            words = [float(word) if kind in FLOATS else word for word in text.split()]
-            value = words[0] if len(words) == 1 else words
-        yield Binding(parameter.get("name"), value, known.scale(given.get("unit")))
+            items = [float(word) if kind in FLOATS else word for text in items for word in text.split()]
+        value, origin = items[0] if len(items) == 1 else items, f"the value in {unit} on {place}" if unit else place
+        yield Binding(parameter.get("name"), value, known.scale(unit), origin=origin)
+
+
+def _texts(element: Any) -> list[str]:
+    """A value stands in an attribute, or else each of its elements in a child."""
+    holders = element.findall("{*}Value") or [element]
+    return [holder.get("value") for holder in holders if holder.get("value") is not None]
 
 
 def read_dictionary(element: Any, package: Package, units: list[Any]) -> dict[str, Scale]:
@@ -130,7 +142,7 @@ def read_dictionary(element: Any, package: Package, units: list[Any]) -> dict[st
     root = package.xml(element.get("source")) if element.get("source") else element.find("{*}SignalDictionary")
     if root is None:
         raise ValueError(f"the signal dictionary on line {element.sourceline} is empty. Add its entries, or a source.")
-    known = Units([*units, *root.findall("{*}Units/{*}Unit")])
+    known = read_units([*units, *root.findall("{*}Units/{*}Unit")], element.get("source") or package.path.name)
     return {entry.get("name"): known.scale(unit_of(entry)) for entry in root.findall("{*}DictionaryEntry")}
 
 
@@ -156,7 +168,7 @@ def read_bindings(element: Any, package: Package, units: list[Any]) -> Iterator[
         values = content(binding, "{*}ParameterValues/{*}ParameterSet")
         mapping = content(binding.find("{*}ParameterMapping"), "{*}ParameterMapping")
         entries = [] if mapping is None else mapping.findall("{*}MappingEntry")
-        for one in () if values is None else read_set(values, units):
+        for one in () if values is None else read_set(values, units, binding.get("source") or package.path.name):
             name = binding.get("prefix", "") + one.name
             own = [entry for entry in entries if entry.get("source") == name]
             targets = [(entry.get("target", ""), read_transformation(entry)) for entry in own]

@@ -15,7 +15,7 @@ from cosim.authoring.errors import suggestion
 from . import ssp_files
 from .description import CO_SIMULATION, MODEL_EXCHANGE, Description, read_description
 from .ssp_files import Binding, Linear, Package, Transformation
-from .units import Scale, Units
+from .units import Scale
 from .variables import Variable
 
 _FMU = "application/x-fmu-sharedlibrary"
@@ -61,10 +61,11 @@ class Structure:
         self.package, self.members, self.kinds = package, dict[str, Member](), dict[End, str]()
         self.root = package.root(variant)
         self.unit_elements = self.root.findall("{*}Units/{*}Unit")
-        self._units, self._scales = Units(self.unit_elements), dict[End, Scale]()
+        self._units, self._scales = ssp_files.read_units(self.unit_elements, package.path.name), dict[End, Scale]()
         self._feeds: dict[End, tuple[End, Transformation]] = {}
         self._entries: dict[End, End] = {}
-        self._bindings: list[Binding] = []
+        self._systems_of: dict[str, str] = {}  # the system that each element lies in
+        self._bindings: list[tuple[str, Binding]] = []  # each behind the element that it belongs to
         if (system := self.root.find("{*}System")) is None:
             raise ValueError("it describes no System. Export it again.")
         self._read_system(system, "", {})
@@ -82,6 +83,7 @@ class Structure:
         for element in system.findall("{*}Elements/*"):
             kind, inner = element.tag.rpartition("}")[2], prefix + element.get("name", "")
             owners[element.get("name")] = inner
+            self._systems_of[inner] = name
             if kind == "System":
                 self._read_system(element, inner, dictionaries)
             elif kind == "Component":
@@ -93,11 +95,11 @@ class Structure:
                 self._read_connection(connection, name, owners)
             except ValueError as error:
                 raise ValueError(f"the connection on line {connection.sourceline}: {error}") from None
-        self._bind(system, prefix)
+        self._bind(system, name)
 
-    def _bind(self, element: Any, prefix: str) -> None:
+    def _bind(self, element: Any, owner: str) -> None:
         found = ssp_files.read_bindings(element, self.package, self.unit_elements)
-        self._bindings += [binding._replace(name=prefix + binding.name) for binding in found]
+        self._bindings += [(owner, binding) for binding in found]
 
     def _read_connectors(self, element: Any, owner: str) -> list[End]:
         ends = []
@@ -115,7 +117,7 @@ class Structure:
         description = read_description(self.package.locate(element.get("source")))
         self.members[name] = Member(description, _INTERFACES.get(element.get("implementation")))
         self._read_connectors(element, name)
-        self._bind(element, f"{name}.")
+        self._bind(element, name)
 
     def _read_reference(self, element: Any, name: str, dictionaries: Mapping[str, Dictionary]) -> None:
         """Each connector of a reference to a signal dictionary stands for the entry of its name."""
@@ -211,37 +213,46 @@ class Structure:
             if route.source.owner in self.members or (not route.source.owner and self.kinds[route.source] == "input"):
                 yield route
 
-    def find(self, name: str) -> End | None:
-        """The variable or the system's connector that a dotted name stands for."""
-        words = name.split(".")
-        for at in range(len(words)):
-            end = End(".".join(words[:at]), ".".join(words[at:]))
-            if self.variable(end) or (end in self.kinds and end.owner not in self.members):
-                return end
-        return None
+    def find(self, name: str, within: str = "") -> list[End]:
+        """All variables and connectors of systems that a dotted name stands for, as seen from an element.
+
+        The name of an element may hold a dot too, so there can be several.
+        """
+        words = (f"{within}.{name}" if within else name).split(".")
+        ends = (End(".".join(words[:at]), ".".join(words[at:])) for at in range(len(words)))
+        known = (end for end in ends if self.variable(end) or (end in self.kinds and end.owner not in self.members))
+        return [end for end in known if self._lies_in(end.owner, within)]
+
+    def _lies_in(self, element: str, outer: str) -> bool:
+        while element not in (outer, ""):
+            element = self._systems_of.get(element, "")
+        return element == outer
 
     def parameters(self, further: Iterable[Binding]) -> dict[End, Any]:
         """The start value of each variable that is given one, in SI. What a connector is given reaches all it feeds."""
         given, strays = {}, []
-        for binding in (*self._bindings, *further):
-            end = self.find(binding.name)
-            variable = end and self.variable(end)
-            if end is None or (variable and not variable.takes_start):
-                strays.append(binding.name)
-            else:
-                given[end] = _mapped(binding.transformation.between(binding.scale, self.scale(end)), binding.value)
+        for owner, binding in (*self._bindings, *(("", one) for one in further)):
+            found = self.find(binding.name, owner)
+            ends = [end for end in found if not (variable := self.variable(end)) or variable.takes_start]
+            if not ends:
+                strays.append(str(End(owner, binding.name)))
+            for end in ends:
+                try:
+                    given[end] = _mapped(binding.transformation.between(binding.scale, self.scale(end)), binding.value)
+                except ValueError as error:
+                    raise ValueError(f"{end} cannot take {binding.origin}: {error}") from None
         if strays:
             more = f" and {len(strays) - 3} more" if len(strays) > 3 else ""
             cause = f"nothing in {self.package.path.name} takes the parameters {', '.join(strays[:3])}{more}"
             warnings.warn(f"{cause}, so they are left out", stacklevel=1)
-        found = {}
+        starts = {}
         for end in dict.fromkeys((*given, *self._feeds)):
             chain = self._chain(end)
             while chain and chain[-1] not in given:
                 chain.pop()
             if chain and (variable := self.variable(end)) and variable.takes_start:
-                found[end] = _mapped(Linear.to_si(variable.scale).after(self._route(chain).linear), given[chain[-1]])
-        return found
+                starts[end] = _mapped(Linear.to_si(variable.scale).after(self._route(chain).linear), given[chain[-1]])
+        return starts
 
 
 def _mapped(linear: Linear, value: Any) -> Any:

@@ -3,12 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from typing import Any, NamedTuple
 
 from cosim.units import ANY_UNIT, UnitError, parse_unit
 
 _BASES = ("kg", "m", "s", "A", "K", "mol", "cd", "rad")
+_ROUNDING = 1e-3  # a definition may give its factor with few digits
 
 
 class Scale(NamedTuple):
@@ -30,9 +31,13 @@ class Scale(NamedTuple):
 
 
 class Units:
-    """Made from `Unit` elements. A unit's own `BaseUnit` counts before the meaning that its name has here."""
+    """Made from `Unit` elements. A unit's own `BaseUnit` counts before the meaning that its name has here.
 
-    def __init__(self, definitions: Iterable[Any]) -> None:
+    Where the two differ, `warn` is given a sentence that says so, once the unit is used.
+    """
+
+    def __init__(self, definitions: Iterable[Any], warn: Callable[[str], object]) -> None:
+        self._warn = warn
         bases = {unit.get("name"): unit.find("{*}BaseUnit") for unit in definitions}
         self._bases = {name: dict(base.attrib) for name, base in bases.items() if base is not None}
 
@@ -46,7 +51,20 @@ class Units:
             scale = defined._replace(unit=named.unit)
         else:
             scale = defined
+        if named and _conflict(scale, named, is_relative):
+            cause = f"it defines the unit {name} as {_spelled(scale)}, and by its name that is {_spelled(named)}"
+            self._warn(f"{cause}. The definition counts. If it is wrong, so are all values in that unit: correct it.")
         return scale._replace(offset=0.0) if is_relative else scale
+
+
+def _conflict(defined: Scale, named: Scale, is_relative: bool) -> bool:
+    is_alike = parse_unit(defined.unit).dimension == parse_unit(named.unit).dimension
+    is_alike = is_alike and math.isclose(defined.factor, named.factor, rel_tol=_ROUNDING)
+    return not (is_alike and (is_relative or math.isclose(defined.offset, named.offset, rel_tol=_ROUNDING)))
+
+
+def _spelled(scale: Scale) -> str:
+    return f"{scale.factor:g} {scale.unit}".strip() + (f" from {scale.offset:g}" if scale.offset else "")
 
 
 def _named(name: str | None) -> Scale | None:

@@ -61,6 +61,15 @@ class Variable:
         return math.prod(self.shape)
 
     @property
+    def nominal(self) -> float:
+        """Its usual size, in the FMU's own unit."""
+        try:
+            nominal = abs(float(self.attributes.get("nominal", 1)))
+        except ValueError:
+            return 1.0
+        return nominal if 0 < nominal < math.inf else 1.0
+
+    @property
     def signal_shape(self) -> tuple[int, ...]:
         """A signal holds numbers, so a text travels as its bytes, and -1 fills the rest."""
         return (*self.shape, TEXT_BYTES) if self.type in TEXTS else self.shape

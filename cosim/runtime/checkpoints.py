@@ -13,7 +13,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.assembly.assembly import Assembly
-from cosim.authoring.errors import refusal
+from cosim.authoring.errors import RunError, refusal
 from cosim.components.hardware import SerialDevice
 from cosim.planning.model import Model
 from cosim.results.folder import CHECKPOINT, FolderWriter
@@ -109,12 +109,17 @@ class Checkpoints:
         return snapshot
 
     def keep(self, snapshot: Callable[[], Snapshot], force: bool) -> None:
-        """Saves a checkpoint if one is due. The engine's buffers must be empty. A failure does not stop the run."""
+        """Saves a checkpoint if one is due. The engine's buffers must be empty.
+
+        A failure does not stop the run, unless it has broken a component, which then raises RunError.
+        """
         if self._note["obstacle"] or not (force or time.monotonic() > self._due):
             return
         started, marks = time.monotonic(), self._writer.mark()
         try:
             content = zlib.compress(pickle.dumps((snapshot(), marks)), 1)
+        except RunError:
+            raise
         except Exception as error:
             self._note["obstacle"] = f"its state cannot be saved ({str(error).rstrip('.')})"
             return

@@ -33,6 +33,9 @@ VARIABLES = [
     ("margin", 12, "Real", "", ""),
     ("label", 13, "String", FIXED, 'start=""'),
     ("label_length", 14, "Integer", OUTPUT + DISCRETE, ""),
+    ("told_tolerance", 27, "Real", "", ""),
+    ("final_steps", 28, "Real", "", ""),
+    ("events", 29, "Real", "", ""),
     ("count_in", 30, "Integer", INPUT + DISCRETE, 'start="0"'),
     ("count_out", 31, "Integer", OUTPUT + DISCRETE, ""),
     ("flag_in", 32, "Boolean", INPUT + DISCRETE, 'start="false"'),
@@ -46,6 +49,7 @@ VARIABLES = [
 ]
 TEXTS = [("text_in", 22, "String", INPUT + DISCRETE, 'start=""'), ("text_out", 23, "String", OUTPUT + DISCRETE, "")]
 TROUBLES = ["none", "fails", "fatal", "discards", "crashes", "hangs", "ends", "warns", "short_steps", "fails_to_start"]
+TROUBLES += ["discards_below_zero", "fails_below_zero", "cannot_save"]
 UNITS = """<UnitDefinitions>
 <Unit name="kilometre"><BaseUnit m="1" factor="1000"/></Unit><Unit name="mm"/>
 <Unit name="degC"><BaseUnit K="1" offset="273.15"/></Unit></UnitDefinitions>"""
@@ -177,6 +181,31 @@ def probe(pack, probe_binaries):
         return {"type": "Fmu", "path": str(pack(f"probe{next(numbers)}.fmu", files)), "rate": 10} | keys
 
     return probe
+
+
+@pytest.fixture
+def tiny(pack):
+    """Makes the entry for an FMU of version 2 whose C `code` takes the place of some functions of tiny.h.
+
+    Its real `variables` are numbered from 0. Each is a name, and then any attributes of the variable and of its type.
+    """
+    numbers = itertools.count()
+
+    def tiny(code, *variables, kind="CoSimulation", flags="", head="", indicators=0, files=None, **keys):
+        rows, rates = [], []
+        for at, (name, outer, inner, *_) in enumerate((*one, "", "") for one in variables):
+            rows.append(f'<ScalarVariable name="{name}" valueReference="{at}" {outer}><Real {inner}/></ScalarVariable>')
+            rates += [f'<Unknown index="{at + 1}"/>'] * ("derivative" in inner)
+        text = f"""<fmiModelDescription fmiVersion="2.0" modelName="m" guid="1" numberOfEventIndicators="{indicators}">
+<{kind} modelIdentifier="m" {flags}><SourceFiles><File name="m.c"/></SourceFiles></{kind}>{head}
+<ModelVariables>{"".join(rows)}</ModelVariables>
+<ModelStructure><Derivatives>{"".join(rates)}</Derivatives></ModelStructure></fmiModelDescription>"""
+        own = {"modelDescription.xml": text, "sources/m.c": code + '\n#include "tiny.h"'}
+        own["sources/m.c"] = "#include <math.h>\n#include <stddef.h>\nstatic double t, r[9];\n" + own["sources/m.c"]
+        own["sources/tiny.h"] = (HERE / "tiny.h").read_text()
+        return {"type": "Fmu", "path": str(pack(f"tiny{next(numbers)}.fmu", own | (files or {}))), "rate": 10} | keys
+
+    return tiny
 
 
 @pytest.fixture

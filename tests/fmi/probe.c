@@ -17,8 +17,9 @@ enum { MADE = 1, CONFIGURING = 2, STARTING = 4, EVENT = 8, CONTINUOUS = 16, STEP
        FAILED = 256, LOST = 512, RUNNING = EVENT | CONTINUOUS | STEPPING };
 enum { TIME, U, Y, X, RATE, GAIN, DECAY, BIAS, TROUBLE, TROUBLE_TIME, WALL, RESETS, MARGIN, LABEL, LABEL_LENGTH, SIZE,
        TICK, SAMPLE, WRAP, TRIGGER, COUNTDOWN, COUNTDOWN_TIME, TEXT_IN, TEXT_OUT, PACE, PACED, PACED_TICKS,
-       ECHOES = 30, COUNT = 60 };
-enum { NO_TROUBLE, FAILS, IS_FATAL, DISCARDS, CRASHES, HANGS, ASKS_TO_END, WARNS, NEEDS_SHORT_STEPS, FAILS_TO_START };
+       TOLERANCE, FINAL_STEPS, EVENTS, ECHOES = 30, COUNT = 60 };
+enum { NO_TROUBLE, FAILS, IS_FATAL, DISCARDS, CRASHES, HANGS, ASKS_TO_END, WARNS, NEEDS_SHORT_STEPS, FAILS_TO_START,
+       DISCARDS_BELOW_ZERO, FAILS_BELOW_ZERO, CANNOT_SAVE };
 
 typedef struct {
     double v[COUNT][4], time, slope, earliest, last_completed, countdown, told_interval;
@@ -31,6 +32,7 @@ typedef struct {
     State s;
     bool is_exchange, uses_events, may_return_early;
     int saved;
+    double horizon; /* it was told that no state before this time will be set */
     char pacing[16]; /* the intervalVariability of the clock `paced`, which comes as the token */
     void *environment;
     void (*log)();
@@ -93,7 +95,7 @@ static void meet_wall(Probe *p) {
 static Probe *make(const char *token, bool is_exchange, void *environment, void (*log)()) {
     Probe *p = calloc(1, sizeof(Probe));
     *p = (Probe){.is_exchange = is_exchange, .uses_events = is_exchange, .environment = environment, .log = log};
-    p->s.mode = MADE, V(WALL) = 1e9, V(SIZE) = 2, p->s.told_interval = -1;
+    p->s.mode = MADE, V(WALL) = 1e9, V(SIZE) = 2, p->s.told_interval = -1, p->horizon = -INFINITY;
     snprintf(p->pacing, sizeof p->pacing, "%s", token);
     note("life", "made");
     return p;
@@ -164,11 +166,13 @@ int F(GetString)(Probe *p, const unsigned at[], size_t count, const char *values
 
 int STATE(Get, )(Probe *p, State **state) {
     IN(~(LOST | FAILED));
+    if (V(TROUBLE) == CANNOT_SAVE) return p->s.mode = FAILED, ERROR;
     return p->saved++, *state = memcpy(malloc(sizeof(State)), &p->s, sizeof(State)), OK;
 }
 
 int STATE(Set, )(Probe *p, State *state) {
     IN(~LOST);
+    REQUIRE(state->time >= p->horizon);
     return p->s = *state, OK;
 }
 
@@ -185,14 +189,23 @@ static int deserialize(Probe *p, const char *bytes, size_t size, State **state) 
     return p->saved++, *state = memcpy(malloc(size), bytes, size), OK;
 }
 
+static void note_final(Probe *p, bool is_final) {
+    if (is_final) p->horizon = p->s.time, V(FINAL_STEPS) += 1;
+}
+
 /* Exact without decay. It stops at the wall if it may return early. */
-static int step(Probe *p, double time, double *length) {
+static int step(Probe *p, double time, double *length, bool is_final) {
     IN(STEPPING);
     REQUIRE(fabs(time - p->s.time) <= 1e-15 * time && *length > 0);
-    if (V(TROUBLE) == NEEDS_SHORT_STEPS && *length > 0.03) return DISCARD;
+    note_final(p, is_final);
+    if (V(TROUBLE) == NEEDS_SHORT_STEPS && *length > 0.03 && time >= V(TROUBLE_TIME)) {
+        if (VERSION == 2) p->s.mode = DISCARDED, V(X) = NAN;
+        return DISCARD;
+    }
     const int status = make_trouble(p, time);
     if (status > WARNING) return status;
     if (p->may_return_early && V(U) > 0) *length = fmin(*length, (V(WALL) - V(X)) / V(U));
+    if (V(TROUBLE) == ASKS_TO_END) *length = fmin(*length, V(TROUBLE_TIME) - time);
     V(X) += *length * (V(U) + p->s.slope * *length / 2 - V(DECAY) * V(X));
     V(U) += p->s.slope * *length;
     p->s.time = time + *length, p->s.is_set = false;
@@ -203,7 +216,7 @@ static int step(Probe *p, double time, double *length) {
 int F(EnterEventMode)(Probe *p) {
     IN(CONTINUOUS | STEPPING);
     REQUIRE(p->uses_events && (!p->is_exchange || p->s.last_completed >= p->s.time));
-    return p->s.mode = EVENT, p->s.earliest = p->s.time, OK;
+    return p->s.mode = EVENT, p->s.earliest = p->s.time, V(EVENTS) += 1, OK;
 }
 
 int F(EnterContinuousTimeMode)(Probe *p) {
@@ -224,6 +237,11 @@ int F(SetContinuousStates)(Probe *p, const double x[], size_t count) {
 
 static int give(Probe *p, int at, double *value) {
     IN(STARTING | EVENT | CONTINUOUS | ENDED);
+    if (at == RATE && V(X) < 0 && (V(TROUBLE) == DISCARDS_BELOW_ZERO || V(TROUBLE) == FAILS_BELOW_ZERO)) {
+        note("life", "refused");
+        LOG(ERROR, "x is below zero");
+        return V(TROUBLE) == DISCARDS_BELOW_ZERO ? DISCARD : (p->s.mode = FAILED, ERROR);
+    }
     return evaluate(p), *value = V(at), OK;
 }
 
@@ -234,6 +252,7 @@ int F(CompletedIntegratorStep)(Probe *p, Boolean is_final, Boolean *has_event, B
     IN(CONTINUOUS);
     REQUIRE(p->s.time >= p->s.last_completed);
     p->s.earliest = fmax(p->s.earliest, p->s.last_completed), p->s.last_completed = p->s.time;
+    note_final(p, is_final);
     *has_event = false, *ends = asks_to_end(p);
     return make_trouble(p, p->s.time);
 }
@@ -250,7 +269,7 @@ Probe *fmi2Instantiate(char *name, int is_stepped, char *token, char *resources,
 
 int fmi2SetupExperiment(Probe *p, int has_tolerance, double tolerance, double start) {
     IN(MADE);
-    return p->s.time = p->s.earliest = start, OK;
+    return V(TOLERANCE) = has_tolerance * tolerance, p->s.time = p->s.earliest = start, OK;
 }
 
 int fmi2EnterInitializationMode(Probe *p) {
@@ -258,14 +277,20 @@ int fmi2EnterInitializationMode(Probe *p) {
     return p->s.mode = STARTING, OK;
 }
 
-int fmi2DoStep(Probe *p, double time, double length) {
-    const int status = step(p, time, &length);
+int fmi2DoStep(Probe *p, double time, double length, int is_final) {
+    const int status = step(p, time, &length, is_final);
     return asks_to_end(p) ? (p->s.mode = DISCARDED, DISCARD) : status;
 }
 
 int fmi2GetBooleanStatus(Probe *p, int kind, int *value) {
     IN(DISCARDED);
     return *value = kind == 3 && asks_to_end(p), OK;
+}
+
+int fmi2GetRealStatus(Probe *p, int kind, double *value) {
+    IN(DISCARDED);
+    REQUIRE(kind == 2);
+    return *value = p->s.time, OK;
 }
 
 int fmi2SetRealInputDerivatives(Probe *p, const unsigned at[], size_t count, const int orders[], const double slopes[]) {
@@ -314,6 +339,7 @@ int fmi3ExitConfigurationMode(Probe *p) {
 
 int fmi3EnterInitializationMode(Probe *p, bool has_tolerance, double tolerance, double start) {
     IN(MADE);
+    V(TOLERANCE) = has_tolerance * tolerance;
     return p->s.mode = STARTING, p->s.time = p->s.earliest = start, OK;
 }
 
@@ -324,9 +350,9 @@ int fmi3EnterStepMode(Probe *p) {
 
 int fmi3DoStep(Probe *p, double time, double length, bool is_final, bool *has_event, bool *ends, bool *is_early, double *reached) {
     const double wanted = length;
-    const int status = step(p, time, &length);
+    const int status = step(p, time, &length, is_final);
     *has_event = p->uses_events && V(X) >= V(WALL) - 1e-12, *ends = asks_to_end(p);
-    return *is_early = length < wanted, *reached = p->s.time, status;
+    return *is_early = p->may_return_early && length < wanted, *reached = p->s.time, status;
 }
 
 int fmi3SetClock(Probe *p, const unsigned at[], size_t count, const bool values[]) {

@@ -103,6 +103,6 @@ def test_the_command_prints_an_entry_that_runs_with_all_its_parameters(built, fi
 def test_the_command_shows_what_breaks_the_standard(pack, wheels, command):
     pack("lax.fmu", wheels | {XML: wheels[XML].replace(b'name="friction"', b'name="resistance"')})
     done = command("fmu", "lax.fmu")
-    assert (done.returncode, "spin_inertia" in done.stdout) == (2, True)
-    assert 'lax.fmu: The variable name "resistance"' in done.stderr
+    assert (done.returncode, "spin_inertia" in done.stdout) == (0, True)
+    assert 'warning: lax.fmu: The variable name "resistance"' in done.stderr
     assert "Did you mean lax.fmu?" in command("fmu", "lux.fmu").stderr

@@ -84,7 +84,7 @@ def test_an_iterated_loop_takes_inputs_from_outside_and_keeps_an_oscillator_with
     [
         ({"publish": "start"}, "form a loop without delay"),
         ({"iterate": True, "saves": "nothing"}, "cannot be rolled back"),
-        ({"interface": "model_exchange"}, "form a loop of outputs"),
+        ({"iterate": True, "use_rollback": False}, "no step can be repeated"),
     ],
 )
 def test_an_algebraic_loop_that_is_not_or_cannot_be_iterated_is_refused(probe, run, keys, message):

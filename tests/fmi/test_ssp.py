@@ -258,3 +258,60 @@ def test_a_broken_dictionary_or_a_second_writer_is_refused(buses, run, old, new,
     with pytest.raises(cosim.ScenarioError) as refusal:
         run(0, buses(BUSES.replace(old, new)), "plant.near.x")
     assert cause in str(refusal.value)
+
+
+def system_of(elements, *parameters, units=""):
+    rows = "".join(f'<Parameter name="{name}">{value}</Parameter>' for name, value in parameters)
+    inner = f"<ParameterSet><Parameters>{rows}</Parameters><Units>{units}</Units></ParameterSet>"
+    return f"""<SystemStructureDescription version="2.0"><System name="s"><Elements>{elements}</Elements>
+<ParameterBindings><ParameterBinding><ParameterValues>{inner}</ParameterValues></ParameterBinding></ParameterBindings>
+</System></SystemStructureDescription>"""
+
+
+def test_a_name_that_fits_two_variables_sets_both_but_only_within_its_element(pack, files, probe):
+    """`a.body.decay` is `body.decay` of the FMU `a`, and `decay` of the FMU `a.body`."""
+    other = Path(probe(edits=[('name="bias"', 'name="decay"')])["path"]).read_bytes()
+    elements = '<Component name="a" source="resources/two.fmu">{}</Component><Component name="a.body" source="b.fmu"/>'
+    own = "<ParameterBindings>" + inline(("body.decay", 'value="5"')) + "</ParameterBindings>"
+    for ssd, parameters, expected in (
+        (system_of(elements.format(""), ("a.body.decay", '<Real value="3"/>')), {}, [3, 3]),
+        (system_of(elements.format("")), {"a.body.decay": 4}, [4, 4]),
+        (system_of(elements.format(own)), {}, [5, 0]),
+    ):
+        path = pack("twins.ssp", files | {"SystemStructure.ssd": ssd, "b.fmu": other})
+        system = {"type": "Ssp", "path": str(path), "rate": 10, "parameters": parameters}
+        with cosim.Scenario(duration=0, components={"s": system}).start() as started:
+            instances = started._simulation.assembly.instances.all
+            assert [instances["s.a"].record.get("body.decay"), instances["s.a.body"].record.get("decay")] == expected
+
+
+def test_a_value_may_stand_in_child_elements(pack, files, run):
+    label, trouble = '<String><Value value="abc"/></String>', '<Enumeration><Value value="warns"/></Enumeration>'
+    ssd = system_of('<Component name="a" source="resources/two.fmu"/>', ("a.label", label), ("a.trouble", trouble))
+    system = {"type": "Ssp", "path": str(pack("texts.ssp", files | {"SystemStructure.ssd": ssd})), "rate": 10}
+    with pytest.warns(UserWarning, match="the bearing is warm"):
+        assert run(0.1, {"s": system}, "s.a.label_length").tolist() == [3, 3]
+
+
+def test_a_parameter_in_a_unit_that_does_not_fit_is_named(pack, files, run):
+    parameter, units = (
+        ("a.kilometres_in", '<Real value="2" unit="tick"/>'),
+        '<Unit name="tick"><BaseUnit s="1"/></Unit>',
+    )
+    ssd = system_of('<Component name="a" source="resources/two.fmu"/>', parameter, units=units)
+    system = {"type": "Ssp", "path": str(pack("odd.ssp", files | {"SystemStructure.ssd": ssd})), "rate": 10}
+    with pytest.raises(cosim.ScenarioError, match=r"a\.kilometres_in cannot take the value in tick on line 2 of odd"):
+        run(0, {"s": system}, "s.a.x")
+
+
+def test_an_algebraic_loop_between_members_is_solved(pack, files, run):
+    """a.y = 3 b.y + 1 and b.y = -2 a.y + 4 at the start."""
+    member = '<Component name="{}" source="resources/two.fmu" implementation="ModelExchange"/>'
+    link = '<Connection startElement="{}" startConnector="y" endElement="{}" endConnector="u"/>'
+    ssd = system_of(member.format("a") + member.format("b"))
+    ssd = ssd.replace("</Elements>", f"</Elements><Connections>{link.format(*'ab')}{link.format(*'ba')}</Connections>")
+    system = {"type": "Ssp", "path": str(pack("loop.ssp", files | {"SystemStructure.ssd": ssd})), "rate": 10}
+    system["parameters"] = {"a.gain": 3, "a.bias": 1, "b.gain": -2, "b.bias": 4}
+    a, b, x = run(0.2, {"s": system}, "s.a.y s.b.y s.a.x")
+    assert_allclose([a[0], b[0]], [13 / 7, 2 / 7])
+    assert_allclose(a, 3 * b + 1 + x)

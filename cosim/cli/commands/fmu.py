@@ -5,6 +5,7 @@ from __future__ import annotations
 import json
 import math
 import re
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -28,13 +29,15 @@ _ABILITIES = {
     "canBeInstantiatedOnlyOncePerProcess": "once in a process",
     "needsExecutionTool": "needs its tool",
 }
-_MOST_IN_ENTRY = 20
+_MOST_IN_ENTRY, _MOST_WARNINGS = 20, 10
 _ALL_HELP = "List its local variables, aliases and elements too."
+_STRICT_HELP = "Exit with 2 for a warning too, as a check of the FMU itself."
 
 
 def command(
     file: Annotated[Path, typer.Argument(metavar="FILE", help="An .fmu file.")],
     everything: Annotated[bool, typer.Option("--all", help=_ALL_HELP)] = False,
+    strict: Annotated[bool, typer.Option("--strict", help=_STRICT_HELP)] = False,
 ) -> None:
     """Show and validate an FMU, and print an entry for a scenario. None of its code is run."""
     from cosim.fmi.archive import Archive
@@ -46,19 +49,31 @@ def command(
             raise ValueError(f"there is no such file.{suggestion(file.name, beside, 'That folder has')}")
         description = read_description(Archive(file))
     _print_origin(description)
-    departures, obstacles = validate(description.archive), list[str]()
+    obstacles: dict[str, str] = {}
     rows = [_interface(description, name, obstacles) for name in description.interfaces]
     table(("interface", "here", "abilities"), rows)
     _print_variables(description, everything)
+    usable = [name for name in description.interfaces if name not in obstacles]
     if description.interfaces:
-        print("\n" + "\n".join(_entry(description, file)))
+        print("\n" + "\n".join(_entry(description, (usable or [*description.interfaces])[0], file)))
     else:
-        obstacles.append("it offers neither co-simulation nor model exchange. Export it for one.")
-    if departures and not obstacles:
-        print("\n# Its description departs from the standard. cosim does not refuse it for that, so it may well run.")
-    if problems := dict.fromkeys([*departures, *obstacles]):
-        raise ScenarioError(*(Diagnostic(Place(str(file)), _plain(problem)) for problem in problems))
-    print("\n# Its description is valid.")
+        obstacles[""] = "it offers neither co-simulation nor model exchange. Export it for one."
+    faults = [] if usable else list(obstacles.values())
+    problems = dict.fromkeys([*validate(description.archive), *description.doubts, *obstacles.values()])
+    _conclude(file, faults, [problem for problem in problems if problem not in faults], strict)
+
+
+def _conclude(file: Path, faults: list[str], doubts: list[str], strict: bool) -> None:
+    """A fault stops a run. A doubt is a departure from the standard, or anything else that a run lets pass."""
+    if strict:
+        faults, doubts = [*doubts, *faults], []
+    for doubt in doubts[:_MOST_WARNINGS]:
+        print(f"warning: {file}: {_plain(doubt)}", file=sys.stderr)
+    if len(doubts) > _MOST_WARNINGS:
+        print(f"warning: {file}: and {len(doubts) - _MOST_WARNINGS} more, which --strict lists.", file=sys.stderr)
+    if faults:
+        raise ScenarioError(*(Diagnostic(Place(str(file)), _plain(fault)) for fault in dict.fromkeys(faults)))
+    print("\n# None of the warnings stops a run." if doubts else "\n# Its description is valid.")
 
 
 def _print_origin(description: Description) -> None:
@@ -84,11 +99,12 @@ def _print_variables(description: Description, everything: bool) -> None:
 
 
 def _plain(text: str) -> str:
-    """The FMU's words, without any that would steer the terminal."""
-    return re.sub(r"[\x00-\x09\x0b-\x1f\x7f-\x9f]", " ", text)
+    from cosim.fmi.log import plain
+
+    return plain(text)
 
 
-def _interface(description: Description, name: str, obstacles: list[str]) -> tuple[str, str, str]:
+def _interface(description: Description, name: str, obstacles: dict[str, str]) -> tuple[str, str, str]:
     import tempfile
 
     from cosim.fmi.binaries import binary, packed_binary
@@ -103,7 +119,7 @@ def _interface(description: Description, name: str, obstacles: list[str]) -> tup
             description.archive.unpack(Path(folder))
             binary(description, name, Path(folder))
     except ValueError as error:
-        obstacles.append(str(error))
+        obstacles[name] = str(error)
         return name, "cannot run", abilities
     return name, "compiled from its sources", abilities
 
@@ -142,17 +158,14 @@ def _key(name: str) -> str:
     return name if is_plain else _plain(json.dumps(name, ensure_ascii=False))
 
 
-def _entry(description: Description, path: Path) -> list[str]:
+def _entry(description: Description, interface: str, path: Path) -> list[str]:
     """It runs as it stands. What the user may want to set waits in comments."""
     from cosim.fmi.names import field_name, shown
     from cosim.fmi.variables import PARAMETERS
 
-    experiment, interface = description.model.defaultExperiment, next(iter(description.interfaces))
-    own_step = getattr(description.interfaces[interface], "fixedInternalStepSize", None)
-    period = float((experiment and experiment.stepSize) or own_step or 0) or 0.1
     name = re.sub(r"\W", "_", path.stem.lower())[:90]
     lines = ["components:", f"  {_key(name if name[0].isalpha() else f'fmu_{name}')}:", "    type: Fmu"]
-    lines += [f"    path: {_key(path.as_posix())}", f"    period: {period:.12g} s"]
+    lines += [f"    {line}" for line in (f"path: {_key(path.as_posix())}", *_experiment(description, interface))]
     known = (one for one in shown(description, *PARAMETERS) if one.start is not None)
     parameters = [one for one in known if one.size <= _MOST_IN_ENTRY]
     lines += ["    parameters:"] if parameters else []
@@ -160,6 +173,25 @@ def _entry(description: Description, path: Path) -> list[str]:
     inputs = shown(description, "input")
     lines += ["    inputs:"] if inputs else []
     lines += [f"      # {_key(field_name(one, description.variables))}: COMPONENT.SIGNAL" for one in inputs]
+    return lines
+
+
+def _experiment(description: Description, interface: str) -> list[str]:
+    """The keys that choose the interface, and that follow the FMU's default experiment."""
+    from cosim.fmi.description import CO_SIMULATION
+
+    start, stop, step, tolerance = map(description.experiment, ("startTime", "stopTime", "stepSize", "tolerance"))
+    is_stepped = interface == CO_SIMULATION
+    lines = [] if interface == next(iter(description.interfaces)) else [f"interface: {interface}"]
+    period = next(one for one in (step or 0, description.internal_step * is_stepped, 0.1) if one > 0)
+    lines.append(f"period: {period:.12g} s")
+    if start:
+        lines.append(f"start_time: {start:.15g} s")
+    if tolerance and 0 < tolerance < 1:
+        note = "  # by default the integrator's, which suits it better"
+        lines.append(f"tolerance: {tolerance:g}" if is_stepped else f"# tolerance: {tolerance:g}{note}")
+    if stop and stop > (start or 0):
+        lines.append(f"# Its own experiment has a duration of {stop - (start or 0):.12g} s.")
     return lines
 
 
