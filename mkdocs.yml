@@ -33,6 +33,7 @@ nav:
       - conventions.md
   - Connect:
       - fmus.md
+      - building-fmus.md
       - c-code.md
       - hardware.md
       - server.md

@@ -13,6 +13,7 @@ NAMES = (
     "orbit_day",
     "cubesat_day",
     "fmus",
+    "built_fmu",
     "c_library",
     "sweep",
     "margins",

@@ -1,0 +1,1 @@
+"""Builds a scenario into a co-simulation FMU that needs no Python."""

@@ -1,0 +1,1 @@
+"""Compiled functions as object files, for a library that runs without Python."""
