@@ -4,7 +4,7 @@ from typing import Any
 
 import numpy as np
 
-from cosim.astro.bodies import BODIES, EARTH, GRAVITATIONAL_PARAMETERS, MOON, SUN
+from cosim.astro.bodies import BODIES, EARTH, MOON, SUN, is_giant
 from cosim.astro.ephemerides import body_position, ephemeris_table
 from cosim.astro.orientation import true_pole
 from cosim.astro.sunlight import shadow_margins, sunlit_fraction
@@ -16,7 +16,6 @@ from cosim.numerics.vectors import Indexable, Vector, norm, subtract
 
 from . import tables
 
-_NEARLY_ROUND = 0.01  # the flattening up to which a sphere serves; the giant planets have more
 _FAR_FROM_SHADOW = 1.0  # rad
 
 
@@ -47,8 +46,7 @@ class Shadows(Component):
     def configure(self) -> None:
         body = tables.central_body(self.context)
         self._radius = 0.0 if body.name.lower() == SUN.name else body.radius
-        is_giant = body.name in GRAVITATIONAL_PARAMETERS and body.flattening > _NEARLY_ROUND
-        if self.shape == "ellipsoid" or (self.shape is None and is_giant):
+        if self.shape == "ellipsoid" or (self.shape is None and is_giant(body)):
             self._flattening, self._orientation = body.flattening, tables.orientation(self.context)
         others = self.other_bodies
         if others is None:

@@ -232,6 +232,11 @@ _PLANETS = (
 BODIES: Mapping[str, Body] = MappingProxyType({body.name: body for body in (EARTH, MOON, MARS, SUN, *_PLANETS)})
 
 
+def is_giant(body: Body) -> bool:
+    """Whether it is one of the four planets that are too flat for a sphere to give their shadow."""
+    return body.name in ("jupiter", "saturn", "uranus", "neptune")
+
+
 def body_named(name: str) -> Body:
     if name.lower() not in BODIES:
         raise ValueError(f"{name!r} is not a known central body. Use one of {', '.join(BODIES)}, or define your own.")

@@ -3,13 +3,15 @@
 from __future__ import annotations
 
 import functools
-from collections.abc import Callable
+import math
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.optimize import brentq
 
-from cosim.astro.bodies import GRAVITATIONAL_PARAMETERS, Body
+from cosim.astro.bodies import EARTH, GRAVITATIONAL_PARAMETERS, MOON, Body, is_giant
 from cosim.astro.ephemerides import body_position, ephemeris_table
 from cosim.astro.geodetic import to_geodetic
 from cosim.astro.magnetic import igrf_field, igrf_table
@@ -17,6 +19,7 @@ from cosim.astro.orientation import inertial_to_fixed, orientation_table
 from cosim.astro.sunlight import shadow_margins, sunlit_fraction
 from cosim.astro.tables import Array
 from cosim.astro.time import Epoch
+from cosim.numerics.vectors import subtract
 
 from .figures import Span
 
@@ -65,12 +68,28 @@ class Surroundings:
 
     def sunlit(self, times: Array, position: Array) -> Array:
         rows = zip(times.tolist(), position.tolist(), strict=True)
-        return np.array([sunlit_fraction(row, self._sun(t), self.body.radius) for t, row in rows])
+        return np.array([math.prod(sunlit_fraction(*one) for one in self._occulters(t, row)) for t, row in rows])
+
+    def _occulters(self, t: float, position: list[float]) -> Iterator[tuple[Any, ...]]:
+        """The arguments of a shadow function for each body whose shadow an `Eclipse` counts by default."""
+        body, sun = self.body, self._sun(t)
+        if is_giant(body):
+            yield position, sun, body.radius, body.flattening, self._to_fixed(t)[2]
+        else:
+            yield position, sun, body.radius
+        if body.name == MOON.name:
+            earth = body_position(self._earth, t)
+            yield subtract(position, earth), subtract(sun, earth), EARTH.radius
+
+    @functools.cached_property
+    def _earth(self) -> Array:
+        return ephemeris_table(EARTH, self.body, self.epoch, self._end)
 
     def shadows(self, times: Array, path: Callable[..., Array]) -> Shadows:
         @functools.cache
         def margins(t: float) -> tuple[float, float]:
-            return shadow_margins(path(t).tolist(), self._sun(t), self.body.radius)
+            found = [shadow_margins(*one) for one in self._occulters(t, path(t).tolist())]
+            return min(shadow for shadow, _ in found), min(umbra for _, umbra in found)
 
         return Shadows(_negative(lambda t: margins(t)[0], times), _negative(lambda t: margins(t)[1], times))
 

@@ -8,6 +8,9 @@ import numpy as np
 import pytest
 
 from cosim import Scenario, ScenarioError
+from cosim.astro.bodies import BODIES
+from cosim.astro.time import Epoch
+from cosim.report.surroundings import Surroundings
 
 AU, DAY = 149597870700.0, 86400.0
 EPOCH, JULIAN_TT = "2025-04-16T00:00:00 TT", 2460781.5
@@ -228,3 +231,13 @@ def test_a_station_on_the_earth_tracks_a_lunar_orbiter_and_loses_it_behind_the_m
     np.testing.assert_allclose(np.sin(elevation), erfa.rxp(to_fixed, sight) @ erfa.s2c(*place), atol=2e-5)
     is_behind = (np.sum(position * sight, axis=1) > 0) & (np.linalg.norm(np.cross(position, sight), axis=1) < 1737.4e3)
     assert np.array_equal(visible, (elevation > 0) & ~is_behind) and (is_behind & (elevation > 0)).sum() > 100
+
+
+@pytest.mark.parametrize("body", ["moon", "saturn"])
+def test_the_report_sees_the_shadows_that_the_run_does(run, body):
+    epoch, orbit = "2025-03-14T03:00:00Z", polar(body)
+    signals = "orbit.position eclipse.sunlit_fraction"
+    position, light = run({"orbit": orbit, "eclipse": {"type": "Eclipse"}}, signals, 20_000, every=50, epoch=epoch)
+    surroundings = Surroundings(BODIES[body], Epoch(epoch), 20_000)
+    np.testing.assert_allclose(surroundings.sunlit(50.0 * np.arange(401), position), light, atol=1e-6)
+    assert np.ptp(light) == 1
