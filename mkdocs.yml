@@ -22,6 +22,7 @@ nav:
       - missions.md
   - The spacecraft:
       - dynamics.md
+      - bodies.md
       - orbits.md
       - environment.md
       - sensors.md

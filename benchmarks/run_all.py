@@ -8,6 +8,7 @@ from pathlib import Path
 
 NAMES = (
     "closed_loop",
+    "bodies",
     "fleet",
     "memory",
     "orbit_day",

@@ -2,6 +2,7 @@
 
 from .actuators import *
 from .blocks import *
+from .bodies import *
 from .c import *
 from .computers import *
 from .dynamics import *

@@ -26,6 +26,15 @@ def unit_quaternion(key: str, quaternion: Any) -> Any:
     return quaternion / length
 
 
+def gimbal_frames(gimbal_axes: Any, spin_axes: Any) -> Any:
+    """For each gimbal: its unit axis g, its rotor's unit axis s, and g × s. Rounded digits are forgiven."""
+    gimbals, spins = unit_rows("gimbal_axes", gimbal_axes), unit_rows("spin_axes", spin_axes)
+    if np.abs((gimbals * spins).sum(axis=1)).max() > 0.02:
+        raise BadValue("spin_axes", "one of them is not square to its gimbal's axis. Give them at the angle 0.")
+    across = unit_rows("spin_axes", np.cross(gimbals, spins))
+    return np.stack([gimbals, np.cross(across, gimbals), across], axis=1)
+
+
 def turn_onto(start: Indexable, end: Indexable) -> Vector:
     """The rotation vector of the shortest turn from one direction to another. It compiles."""
     axis = cross(start, end)

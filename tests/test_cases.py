@@ -1,4 +1,4 @@
-"""The cases in tests/cases, whose answers come from Orekit, Basilisk and exact arithmetic."""
+"""The cases in tests/cases, whose answers come from Orekit, Basilisk, MuJoCo and exact arithmetic."""
 
 import subprocess
 import sys
@@ -6,7 +6,7 @@ import sys
 import pytest
 
 
-@pytest.mark.parametrize("folder", ["core", "environment"])
+@pytest.mark.parametrize("folder", ["core", "environment", "bodies"])
 def test_every_case_holds(cases, folder):
     done = subprocess.run([sys.executable, cases / "check.py", cases / folder], capture_output=True, text=True)
     assert done.returncode == 0, done.stdout + done.stderr

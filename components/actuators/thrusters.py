@@ -7,13 +7,16 @@ import numpy as np
 
 from cosim.astro.bodies import STANDARD_GRAVITY
 from cosim.authoring.component import Continuous, built_in
-from cosim.authoring.errors import BadValue
-from cosim.authoring.fields import Alarm, Derived, Input, Output, Parameter, SampleTime, State, Value
-from cosim.authoring.hooks import expands
+from cosim.authoring.errors import BadValue, suggestion
+from cosim.authoring.fields import Alarm, Crossing, Derived, Input, Option, Output, Parameter, SampleTime, State, Value
+from cosim.authoring.hooks import chooses_class, expands
 from cosim.authoring.values import NS
 from cosim.numerics.vectors import add, scale
 from cosim.planning.builder import Builder
 
+from ..bodies.carried import Pushing
+from ..bodies.parents import hub_of, parts_of, read_name
+from ..bodies.propellant import Tank
 from ..directions import unit_rows
 from ..instants import resolution
 
@@ -24,7 +27,7 @@ def _instant(t: float) -> float:
 
 
 @built_in
-class Thrusters(Continuous, role="thrusters"):
+class Thrusters(Pushing, Continuous, role="thrusters"):
     """Each sample of `on_time` opens the valves for that long from its arrival, in place of the sample before.
 
     Thrust is linear in time between two events, and every event ends a step, so any pulse is integrated exactly.
@@ -34,7 +37,7 @@ class Thrusters(Continuous, role="thrusters"):
     """
 
     directions: Value = Parameter(("thrusters", 3), doc="Of the force on the spacecraft, in body axes.")
-    positions: Value = Parameter(("thrusters", 3), "m", default=0, doc="From the centre of mass, in body axes.")
+    positions: Value = Parameter(("thrusters", 3), "m", default=0, doc="In body axes, from the hub's centre of mass.")
     thrust: Value = Parameter("thrusters", "N", at_least=0)
     specific_impulse: Value = Parameter("thrusters", "s", default=math.inf, above=0, doc="Without it, no mass is used.")
     min_impulse: Value = Parameter(
@@ -44,6 +47,7 @@ class Thrusters(Continuous, role="thrusters"):
     propellant: Value = Parameter(
         unit="kg", default=math.inf, at_least=0, needs="specific_impulse", doc="In the tank, as part of the mass."
     )
+    tank: Value = Option(read_name, default=None, doc="The Tank that they draw on, in place of their own `propellant`.")
     failed: Value = Parameter("thrusters", default=False, dtype=bool, doc="A failed thruster does not fire.")
     on_time = Input("thrusters", "s", default=0)
     force = Output(3, "N", reads=[], target="orbit.body_force", doc="In body axes.")
@@ -71,9 +75,13 @@ class Thrusters(Continuous, role="thrusters"):
     _last_rise_time = Derived("thrusters", "s")
     _last_propellant = Derived(unit="kg")
 
+    @chooses_class
+    def _choose_tank(self) -> type | None:
+        return ThrustersOnTank if "tank" in self.context.given and self.tank is not None else None
+
     @expands
     def _require_samples(self, builder: Builder) -> None:
-        for wire in builder.into(builder.name):
+        for wire in (wire for wire in builder.into(builder.name) if not wire.target.field.startswith("_")):
             if builder[wire.source.node].is_continuous or not builder.is_live(wire):
                 remedy = "Put a sampled component between them, such as a PulseWidthModulator."
                 raise BadValue(("inputs", "on_time"), f"each sample is one pulse, and {wire.source} has none. {remedy}")
@@ -117,7 +125,7 @@ class Thrusters(Continuous, role="thrusters"):
         for thruster in range(len(self.level)):
             self._next_event = min(self._next_event, self._move_valve(thruster, t))
             most_flow += self._flows[thruster] * (1.0 if self._slope[thruster] > 0.0 else self._opening[thruster])
-        left = self.propellant - self._used
+        left = self._left()
         if left <= most_flow * _instant(t):
             self._opening, self._slope, self._closing, self._next_event = 0.0, 0.0, t, math.inf
         elif most_flow > 0.0:
@@ -142,6 +150,9 @@ class Thrusters(Continuous, role="thrusters"):
             if self.min_impulse[thruster] > 0.0:
                 self._earliest_closing[thruster] = t + self.min_impulse[thruster] / thrust
         self._closing[thruster] = max(t + on_time + withheld, self._earliest_closing[thruster])
+
+    def _left(self) -> float:
+        return self.propellant - self._used
 
     def _has_changed(self) -> bool:
         for thruster in range(len(self.level)):
@@ -170,3 +181,35 @@ class Thrusters(Continuous, role="thrusters"):
             return until
         self._slope[thruster] = (goal - self._opening[thruster]) / travel
         return min(until, t + travel)
+
+
+@built_in
+class ThrustersOnTank(Thrusters):
+    """Thrusters with a `tank`. Others may draw on it too, so the instant at which it is empty is a crossing."""
+
+    _in_tank = Input(unit="kg", default=0)
+    _supply = Output(unit="kg", method="_find_supply", reads=["_in_tank"])
+    _has_supply = Crossing("_supply")
+
+    @expands
+    def _check_tank(self, builder: Builder) -> None:
+        builder.allow_changes("specific_impulse")
+        tanks = [
+            name for name in parts_of(builder, hub_of(builder, "tank")) if isinstance(builder[name].component, Tank)
+        ]
+        if (tank := builder.find(self.tank)) not in tanks:
+            raise BadValue("tank", f"{self.tank} is no Tank of this spacecraft.{suggestion(self.tank, tanks)}")
+        if "propellant" in self.context.given:
+            raise BadValue("propellant", f"they draw on {tank} in its place. Keep one.")
+        if "specific_impulse" not in self.context.given:
+            raise BadValue("tank", "no mass is used without a `specific_impulse`. Give that too.")
+        self._has_supply = builder[tank].values["propellant"] > 0
+
+    def _find_supply(self, t: float) -> None:
+        self._supply = self._in_tank
+
+    def _left(self) -> float:
+        return math.inf if self._has_supply else 0.0
+
+    def _has_changed(self) -> bool:
+        return not self._has_supply or super()._has_changed()

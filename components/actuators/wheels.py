@@ -13,9 +13,11 @@ from cosim.numerics.vectors import add, dot, scale
 from cosim.planning.builder import Builder
 
 from ..directions import BODY_AXES, unit_rows
+from .imbalance import Imbalanced
 from .lag import check_lag, longest_lag_step
 
 _MOST_NUTATION = 0.15  # rad in a step, at which RK4 takes 1 % off it in 100,000 steps
+_IMBALANCES = ("static_imbalance", "dynamic_imbalance")
 _FADE = 0.02  # the share of the top speed over which a motor loses its torque
 
 
@@ -36,7 +38,7 @@ def _longest_viscous_step(wheels: Any) -> Any:
 
 @built_in
 class ReactionWheels(Continuous, role="wheels"):
-    """Balanced wheels on any axes. They are integrated with their spacecraft's attitude.
+    """Wheels on any axes, balanced or not. They are integrated with their spacecraft's attitude.
 
     With a motor torque τ at a speed Ω, a wheel draws idle_power + max(τΩ, 0) / efficiency + (τ / motor_constant)².
     """
@@ -80,6 +82,21 @@ class ReactionWheels(Continuous, role="wheels"):
     motor_constant: Value = Parameter(
         "wheels", "N*m/sqrt(W)", default=math.inf, above=0, doc="The torque at which the windings lose 1 W."
     )
+    static_imbalance: Value = Parameter(
+        "wheels", "kg*m", default=0, at_least=0, doc="It pulls with this times the speed squared. Like 0.5 g*cm."
+    )
+    dynamic_imbalance: Value = Parameter(
+        "wheels", "kg*m^2", default=0, at_least=0, doc="It rocks with this times the speed squared. Like 15 g*cm^2."
+    )
+    positions: Value = Parameter(
+        ("wheels", 3), "m", default=0, needs=_IMBALANCES, doc="A point on each one's axis, from the hub's origin."
+    )
+    imbalance_directions: Value = Parameter(
+        ("wheels", 3), default=0, needs=_IMBALANCES, doc="Of the static imbalance while the rotor's `angle` is 0."
+    )
+    dynamic_phase: Value = Parameter(
+        "wheels", "rad", default=0, needs=_IMBALANCES, doc="The angle from the static imbalance to the dynamic one."
+    )
     speed: Value = Output("wheels", "rad/s", doc="Relative to the body.")
     command = Input(
         "wheels", "N*m", summed=True, doc="Motor torque on each wheel. The body feels the opposite. Sources add up."
@@ -94,7 +111,9 @@ class ReactionWheels(Continuous, role="wheels"):
     motor_torque = Output("wheels", "N*m")
     torque = Output(3, "N*m", target="attitude.torque")
     momentum = Output(3, "N*m*s", target="attitude.rotor_momentum")
-    power = Output(unit="W", target="power_bus.load", doc="The electrical draw of all wheels.")
+    power = Output(
+        unit="W", method="_draw", reads=["speed"], target="power_bus.load", doc="The electrical draw of all wheels."
+    )
     _unit_axes = Derived(("wheels", 3))
     rotor_inertia = Derived((3, 3), "kg*m^2", target="attitude.rotor_inertia")
     _per_inertia = Derived("wheels", "1/(kg*m^2)")
@@ -119,6 +138,10 @@ class ReactionWheels(Continuous, role="wheels"):
     @chooses_class
     def _choose_lag(self) -> type | None:
         return LaggingReactionWheels if "lag" in self.context.given else None
+
+    @chooses_class
+    def _choose_imbalance(self) -> type | None:
+        return ImbalancedReactionWheels if any(key in self.context.given for key in (*_IMBALANCES, "angle")) else None
 
     def configure(self) -> None:
         check_lag(self)
@@ -155,18 +178,17 @@ class ReactionWheels(Continuous, role="wheels"):
             for wheel in range(len(self.speed)):
                 self._resist(wheel)
                 self.torque = add(self.torque, scale(-self._net_torque[wheel], self._unit_axes[wheel]))
-        self.power = self._draw()
 
     def derivative(self, t: float, rate: Any) -> None:
         rate.spin_momentum = self._net_torque
 
-    def _draw(self) -> float:
+    def _draw(self, t: float) -> None:
         power: float = self._idle_power
         for wheel in range(len(self.speed)):
             torque = self.motor_torque[wheel]
             power += max(torque * self.speed[wheel], 0.0) * self._per_efficiency[wheel]
             power += torque * torque * self._winding_loss[wheel]
-        return power
+        self.power = power
 
     def _clipped_command(self, wheel: int) -> float:
         return min(max(self.command[wheel], -self._limit[wheel]), self._limit[wheel])
@@ -189,9 +211,14 @@ class LaggingReactionWheels(ReactionWheels):
     _lagging_torque = State("wheels", "N*m")
 
     def derivative(self, t: float, rate: Any) -> None:
-        rate.spin_momentum = self._net_torque
+        super().derivative(t, rate)
         for wheel in range(len(self.speed)):
             rate._lagging_torque[wheel] = (self._clipped_command(wheel) - self._lagging_torque[wheel]) / self.lag[wheel]
 
     def _drive(self, wheel: int) -> float:
         return self._lagging_torque[wheel]
+
+
+@built_in
+class ImbalancedReactionWheels(Imbalanced, ReactionWheels):
+    """Wheels with an imbalance, which alone need their rotors' angles and a share in the mass matrix."""

@@ -1,4 +1,4 @@
-"""The rotation of a rigid spacecraft that may carry wheels."""
+"""The rotation of a rigid spacecraft that may carry wheels, or of the hub of one with moving parts."""
 
 import warnings
 from typing import Any
@@ -8,28 +8,35 @@ import numpy as np
 from cosim.astro.euler import from_euler, parse_sequence
 from cosim.astro.orbit_frames import orbital_angular_velocity, orbital_attitude
 from cosim.astro.quaternions import multiply, normalized, quaternion_rate, to_body
-from cosim.authoring.component import Continuous, built_in
+from cosim.authoring.component import built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Derived, Input, Option, Parameter, Parts, State, Value
 from cosim.authoring.hooks import expands
 from cosim.numerics.vectors import add, cross, dot, norm, times, vector
 from cosim.planning.builder import Builder
 
+from ..bodies.hub import Hub
+from ..bodies.parents import parts_of
+from ..bodies.parts import require_unchanged
 from ..directions import unit_quaternion
 from ..forces import TORQUES
 from .attitude_forms import read_angles, read_axis_angle, read_matrix, read_rodrigues
+from .tree import connect_tree, hub_mass, is_hubs_own
 
 _MOST_TURN = 0.5  # rad in a step, at which RK4 is off by about 1e-4 of that
 _FORMS = ("quaternion", "euler_angles", "matrix", "rodrigues", "axis_angle")
 
 
 @built_in
-class Attitude(Continuous, role="attitude"):
-    """Euler's equations with a full inertia matrix, and a quaternion that turns body vectors into GCRF."""
+class Attitude(Hub, role="attitude"):
+    """Euler's equations with a full inertia matrix, and a quaternion that turns body vectors into GCRF.
+
+    With moving parts it is their hub, whose frame is the body frame and has its origin at the hub's own centre of mass.
+    """
 
     quaternion: Value = State(4, default=[0, 0, 0, 1], doc="Scalar last, as in SciPy.")
     angular_velocity: Value = State(3, "rad/s", doc="Against GCRF, in body axes.")
-    inertia: Value = Parameter((3, 3), "kg*m^2", doc="Of the whole spacecraft, with its wheels locked.")
+    inertia: Value = Parameter((3, 3), "kg*m^2", doc="With its wheels and gyros locked, and without moving parts.")
     torques: Value = Parts(TORQUES)
     euler_angles: Value = Option(
         read_angles, default=None, doc="In place of the quaternion, in the order of `sequence`."
@@ -49,6 +56,9 @@ class Attitude(Continuous, role="attitude"):
     _free_inertia = Derived((3, 3), "kg*m^2", doc="What turns with the body while the wheels spin freely.")
     _inverse_inertia = Derived((3, 3), "1/(kg*m^2)")
     _turning_inertia = Derived((3, 3), "kg*m^2", doc="The free inertia that the angular velocity belongs to.")
+    _has_parts = Derived(dtype=bool)
+    _has_own_mass = Derived(dtype=bool, doc="Whether `mass` is the hub's, and not a subclass's own key.")
+    _solved = Input((2, 3), default=0, doc="The accelerations that its parts leave it, if it has any.")
 
     @expands
     def _settle_quaternion(self, builder: Builder) -> None:
@@ -61,7 +71,20 @@ class Attitude(Continuous, role="attitude"):
             quaternion = from_euler(quaternion, self.sequence)
         self.quaternion = unit_quaternion(form, np.array(quaternion))
 
+    @expands
+    def _take_parts(self, builder: Builder) -> None:
+        self._has_parts = bool(parts := parts_of(builder, builder.name))
+        self._has_own_mass = is_hubs_own(builder[builder.name], "mass")
+        if parts and (type(self).derivative is not Attitude.derivative or not self._has_own_mass):
+            cause = f"{type(self).__name__} has its own `derivative` or `mass`, which {parts[0]} would not feel."
+            raise BadValue((), f"{cause} Use Attitude itself, and move the rest into a torque or a MovingPart.")
+        if self._has_own_mass and (mass := hub_mass(builder)):
+            self.mass = mass
+        connect_tree(builder, builder.name)
+
     def configure(self) -> None:
+        if self._has_own_mass:
+            require_unchanged(self, "mass")
         if np.abs(self.inertia - self.inertia.T).max() > 1e-9 * np.abs(self.inertia).max():
             raise BadValue("inertia", "it is not symmetric. Give the same product of inertia on both sides.")
         moments = np.linalg.eigvalsh(self.inertia)
@@ -76,6 +99,9 @@ class Attitude(Continuous, role="attitude"):
         self._inverse_inertia = np.linalg.inv(self._free_inertia)
         if not self._turning_inertia.any():
             self._turning_inertia = self._free_inertia
+        if self._has_parts and not np.array_equal(self._turning_inertia, self._free_inertia):
+            cause = "neither it nor the wheels' can change during a run, since the parts would not keep their momentum."
+            raise BadValue("inertia", f"{cause} Give it in the scenario, or move the mass by a joint.")
         if moments[2] > (moments[0] + moments[1]) * (1 + 1e-9):
             cause = f"no real body has the principal moments {shown} kg*m^2, as one exceeds the sum of the others"
             warnings.warn(f"{self.context.name}.inertia: {cause}", stacklevel=1)
@@ -90,8 +116,12 @@ class Attitude(Continuous, role="attitude"):
             warnings.warn(f"{cause}. Raise its rate, or give it `integrator: rkf45`.", stacklevel=1)
 
     def derivative(self, t: float, rate: Any) -> None:
-        momentum = add(times(self._free_inertia, self.angular_velocity), self.rotor_momentum)
-        rate.angular_velocity = times(self._inverse_inertia, add(self.torque, cross(momentum, self.angular_velocity)))
+        if self._has_parts:
+            rate.angular_velocity = vector(self._solved[0])
+        else:
+            momentum = add(times(self._free_inertia, self.angular_velocity), self.rotor_momentum)
+            torque = add(self.torque, cross(momentum, self.angular_velocity))
+            rate.angular_velocity = times(self._inverse_inertia, torque)
         rate.quaternion = quaternion_rate(self.quaternion, self.angular_velocity)
 
     def update(self, t: float) -> None:

@@ -9,8 +9,10 @@ from cosim.authoring.fields import Input, Output, State
 from cosim.planning.builder import Builder
 from cosim.planning.model import Node
 
+from ..bodies.hub import Hub
 from ..forces import J2, Drag, Harmonics, SolarPressure, ThirdBody
 from .encke import EnckeOrbit, Rectifier
+from .tree import connect_tree
 
 SCHEMES = ("auto", "independent", "weak", "strong", "joined", "encke")
 _MOST_ROUNDS = 25
@@ -28,6 +30,8 @@ def couple(builder: Builder, longest_step: float) -> str:
     """
     orbit, attitude = builder[builder.name], builder.peer("attitude")
     scheme = orbit.options["coupling"]
+    if attitude and isinstance(builder[attitude].component, Hub):
+        connect_tree(builder, attitude)
     _check_mass(orbit, builder)
     if any(wire.target.field == "body_force" for wire in builder.into(orbit.name)):
         if attitude is None:
@@ -95,7 +99,9 @@ def _separate(orbit: Node, attitude: Node, turning: set[str], builder: Builder) 
     cut = list(filter(builder.is_live, cut))
     for wire in cut:
         builder.disconnect(wire)
-    if names := sorted({wire.source.node for wire in cut} - {attitude.name}):
+    names = sorted({wire.source.node for wire in cut} - {attitude.name})
+    names += [f"{attitude.name}.force" for wire in cut if wire.source.field == "_force_on_orbit"]
+    if names:
         warnings.warn(f"{orbit.name}.coupling is independent, which leaves out {', '.join(names)}", stacklevel=1)
 
 

@@ -21,6 +21,7 @@ from .orbit_start import FRAMES, central_body, given_frame, initial_values
 from .orbit_states import read_equinoctial, read_keplerian, read_tle
 from .pushed import Pushed
 from .reentry import IN_AIR_M, periapsis_radius, watch_for_reentry
+from .tree import whole_mass
 
 _MOST_TURN = 0.02  # rad about the body in a step, at which RK4 puts a low orbit off by metres in a day
 _DENSE_AIR_M = 80e3  # below it, drag may stop a spacecraft within any fixed step
@@ -78,6 +79,8 @@ class Orbit(_AboutABody, Pushed, integrator="dop853"):
     @expands
     def _watch_and_couple(self, builder: Builder) -> None:
         builder.allow_changes("mu", "reentry_height")
+        if "mass" not in self.context.given and (mass := whole_mass(builder)):
+            self.mass = mass
         has_drag = any(isinstance(builder[wire.source.node].component, Drag) for wire in builder.into(builder.name))
         if has_drag and "reentry_height" not in self.context.given:
             self.reentry_height = IN_AIR_M

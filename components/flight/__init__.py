@@ -13,14 +13,15 @@ from .null_space import NullSpaceControl
 from .onboard import MagneticModel, OrbitNavigation, SunModel
 from .orbit_control import FormationKeeping, StationKeeping
 from .slew import Slew
+from .steering import GimbalSteering
 from .thruster_allocation import ThrusterAllocation
 from .two_axes import Guidance
 from .unloading import MagneticUnloading, ThrusterUnloading
 
 __all__ = [
-    "AttitudeFilter", "BDot", "FormationKeeping", "Guidance", "InertialGuidance", "MagneticController",
-    "MagneticDamper", "MagneticModel", "MagneticUnloading", "MagnetorquerAllocation", "ModeManager", "Modes",
-    "NadirGuidance", "NullSpaceControl", "OrbitNavigation", "PdController", "PidController", "PulseWidthModulator",
-    "PwpfModulator", "Quest", "Slew", "StationKeeping", "SunGuidance", "SunModel", "TargetGuidance",
-    "ThrusterAllocation", "ThrusterUnloading", "Triad", "WheelAllocation",
+    "AttitudeFilter", "BDot", "FormationKeeping", "GimbalSteering", "Guidance", "InertialGuidance",
+    "MagneticController", "MagneticDamper", "MagneticModel", "MagneticUnloading", "MagnetorquerAllocation",
+    "ModeManager", "Modes", "NadirGuidance", "NullSpaceControl", "OrbitNavigation", "PdController", "PidController",
+    "PulseWidthModulator", "PwpfModulator", "Quest", "Slew", "StationKeeping", "SunGuidance", "SunModel",
+    "TargetGuidance", "ThrusterAllocation", "ThrusterUnloading", "Triad", "WheelAllocation",
 ]  # fmt: skip

@@ -9,7 +9,7 @@ from cosim.astro.sunlight import SOLAR_PRESSURE, solar_pressure_acceleration, so
 from cosim.authoring.component import Continuous, built_in, traits_of
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Data, Field, Input, Output, Parameter, Part, Value
-from cosim.numerics.vectors import cross, scale
+from cosim.numerics.vectors import Vector, add, cross, scale, subtract
 
 from ..environment import Atmosphere, Eclipse, Sun
 from ..environment.atmosphere import ATMOSPHERES
@@ -25,6 +25,8 @@ class _OnASurface(Continuous):
     quaternion = Input(4, default=[0, 0, 0, 1], doc="The attitude's, where it is needed.")
     _panel_area = Input(unit="m^2", default=0, source="panels.area")  # has the Panels configured first
     _faces = Data(2)
+    _moving = Input((2, 3), summed=True, doc="The force and the torque on moving panels, for a unit strength.")
+    _centre = Input(3, "m", default=0, doc="The whole's centre of mass, from the hub's.")
     _sphere_keys: ClassVar[tuple[str, ...]] = ()
     _is_torque: ClassVar[bool] = False
 
@@ -48,6 +50,13 @@ class _OnASurface(Continuous):
             raise BadValue((), "it needs the spacecraft's attitude. Add one.")
         if self._is_torque and self.area and "area" not in context.given and not self._is_set("centre_of_pressure"):
             raise BadValue("area", "a sphere's torque needs its `centre_of_pressure`. Set that with it.")
+
+    def _whole_force(self, on_hub: Vector, strength: float) -> Vector:
+        return add(on_hub, scale(strength, self._moving[0]))
+
+    def _whole_torque(self, on_hub: tuple[Vector, Vector], strength: float) -> Vector:
+        torque = add(on_hub[1], scale(strength, self._moving[1]))
+        return subtract(torque, cross(self._centre, self._whole_force(on_hub[0], strength)))
 
     def _is_set(self, key: str) -> bool:
         return key in self.context.given or (key in traits_of(self).fields and is_changed(self, key))
@@ -73,7 +82,7 @@ class Drag(_InAir):
         if self.area > 0.0:
             self.acceleration = drag_acceleration(flow, density, self.coefficient, self.area, self.mass)
         else:
-            force_body, _ = total_drag(self._faces, to_body(self.quaternion, flow), density)
+            force_body = self._whole_force(total_drag(self._faces, to_body(self.quaternion, flow), density)[0], density)
             self.acceleration = scale(1.0 / self.mass, rotate(self.quaternion, force_body))
 
 
@@ -91,7 +100,7 @@ class AerodynamicTorque(_InAir):
             force_body = drag_acceleration(flow_body, self.air_density, self.coefficient, self.area, 1.0)
             self.torque = cross(self.centre_of_pressure, force_body)
         else:
-            _, self.torque = total_drag(self._faces, flow_body, self.air_density)
+            self.torque = self._whole_torque(total_drag(self._faces, flow_body, self.air_density), self.air_density)
 
 
 @built_in
@@ -120,7 +129,8 @@ class SolarPressure(_InSunlight):
         if self.area > 0.0:
             self.acceleration = solar_pressure_acceleration(sun, pressure, self.reflectivity, self.area, self.mass)
         else:
-            force_body, _ = total_solar_pressure(self._faces, to_body(self.quaternion, sun), pressure)
+            on_hub, _ = total_solar_pressure(self._faces, to_body(self.quaternion, sun), pressure)
+            force_body = self._whole_force(on_hub, pressure)
             self.acceleration = scale(1.0 / self.mass, rotate(self.quaternion, force_body))
 
 
@@ -138,4 +148,4 @@ class SolarPressureTorque(_InSunlight):
             force_body = solar_pressure_acceleration(sun_body, pressure, self.reflectivity, self.area, 1.0)
             self.torque = cross(self.centre_of_pressure, force_body)
         else:
-            _, self.torque = total_solar_pressure(self._faces, sun_body, pressure)
+            self.torque = self._whole_torque(total_solar_pressure(self._faces, sun_body, pressure), pressure)

@@ -13,6 +13,7 @@ from cosim.authoring.errors import BadValue, under_key
 from cosim.authoring.fields import Data, Input, Option, Output, Parameter, Value
 from cosim.numerics.vectors import dot
 
+from ..bodies.carried import Carried
 from ..directions import unit_rows
 from ..environment import Eclipse, Sun
 from ..forces.panels import area_vectors
@@ -41,7 +42,7 @@ def _read_faces(value: Any) -> list[Array]:
 
 
 @built_in
-class SolarArray(Continuous):
+class SolarArray(Carried, Continuous):
     """Solar cells, held at their maximum power point. Nothing on the spacecraft shades them.
 
     With the direction s and the distance r of the Sun, a face of area A and outward normal n gives
@@ -78,7 +79,12 @@ class SolarArray(Continuous):
     def _on_panels(self) -> Array:
         if (panels := self.context.peer("panels")) is None:
             raise BadValue((), "it has no surface. Give it an `area` and a `normal`, or add `{type: Panels}`.")
-        vectors = area_vectors(panels)
+        vectors = area_vectors(panels, self.parent)
+        if self.parent is not None and not len(vectors):
+            raise BadValue("parent", "no panel has that `parent`. Add one, or give the array an `area` and a `normal`.")
+        if self.parent is None and panels.moving_faces and not (self.faces and len(vectors)):
+            cause = f"some panels move with {next(iter(panels.moving_faces))}, and an array sits on one body."
+            raise BadValue((), f"{cause} Name that as its `parent`, or choose `faces` of the hub.")
         normals = unit_rows("faces", vectors)
         is_chosen = np.full(len(vectors), not self.faces)
         for index, face in enumerate(self.faces or ()):

@@ -11,6 +11,7 @@ from cosim.authoring.hooks import expands
 from cosim.numerics.vectors import Vector, cross, dot, norm, perpendicular, scale, subtract, unit, vector
 from cosim.planning.builder import Builder
 
+from ..bodies.carried import Carried
 from ..directions import unit_rows
 from ..environment import Sun, tables
 from ..environment.places import OnTheGround
@@ -20,7 +21,7 @@ _PLACE_KEYS = ("latitude", "longitude", "height", "min_elevation")
 
 
 @built_in
-class Boresight(OnTheGround, Continuous):
+class Boresight(OnTheGround, Carried, Continuous):
     """The angle from a body axis to nadir, to the Sun or to a place on the ground.
 
     It reads only the true attitude and orbit, so an error of navigation or of guidance cannot hide in it.

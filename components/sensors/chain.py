@@ -12,6 +12,7 @@ from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Derived, Output, Parameter, State, Value
 from cosim.numerics.random import normal
 
+from ..bodies.carried import Carried
 from ..directions import turn_onto, unit_quaternion, unit_rows
 
 # Gauss-Markov terms a decade apart, each of this share of the bias instability, add up to flicker noise.
@@ -153,7 +154,7 @@ class ErrorChain(Sensor):
 
 
 @built_in
-class Mounted(Component):
+class Mounted(Carried):
     """A sensor measures in its true axes, and its readings are turned into body axes by its nominal ones."""
 
     mounting: Value = Parameter(4, default=[0, 0, 0, 1], doc="The quaternion that turns its axes into the body's.")

@@ -33,6 +33,8 @@ class Magnetometer(ErrorChain, Mounted, unit="T", channels=3):
         self.mount()
         require_from_start(self, "torquer_offset")
         if "torquer_offset" in self.context.given:
+            if "parent" in self.context.given:
+                raise BadValue("torquer_offset", "it would change as the sensor's `parent` moves. Keep one.")
             if not np.any(self.torquer_offset):
                 message = "the sensor would sit inside the torquers. Give one like [0, 0, 20 cm]."
                 raise BadValue("torquer_offset", message)

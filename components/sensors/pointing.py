@@ -1,13 +1,15 @@
 """The true pointing error, for judging a design."""
 
 from cosim.astro.quaternions import conjugate, multiply, to_rotation_vector
-from cosim.authoring.component import Component, built_in
+from cosim.authoring.component import built_in
 from cosim.authoring.fields import Input, Output, Parameter, SampleTime, State, Value
 from cosim.authoring.hooks import expands
 from cosim.authoring.values import NS
 from cosim.numerics.vectors import norm
 from cosim.planning.builder import Builder
 from cosim.planning.model import Timing, Wire
+
+from ..bodies.carried import Carried
 
 
 def _greatest_age(reader: Timing, source: Timing, wire: Wire) -> float:
@@ -24,7 +26,7 @@ def _greatest_age(reader: Timing, source: Timing, wire: Wire) -> float:
 
 
 @built_in
-class PointingError(Component):
+class PointingError(Carried):
     """How far the true attitude is from a reference, with both taken at the same instant.
 
     A sampled reference that moves is compared with the attitude at its sample time, so its age is no error.

@@ -13,7 +13,7 @@ from cosim.authoring.errors import BadValue, Diagnostics, RunError, cause_of
 from cosim.authoring.fields import Data, Input
 from cosim.native.memory import Arena
 from cosim.planning import graphs
-from cosim.planning.calls import Call, call_behind, direct_inputs, own_calls_before
+from cosim.planning.calls import Call, call_behind, direct_inputs, has_own_methods, initial_inputs, own_calls_before
 from cosim.planning.model import Node, Signal, Wire
 from cosim.planning.plan import Plan
 
@@ -115,7 +115,7 @@ class Instances:
         if name not in self._begun:
             self._begun.add(name)
             if defines(instance.component, "initialize"):
-                self._call(instance, instance.node.named(Input), instance.component.initialize)
+                self._call(instance, initial_inputs(instance.node), instance.component.initialize)
             self._initialized[name] = instance
 
     def _call(self, instance: Instance, inputs: Iterable[str], method: Callable[[], None]) -> None:
@@ -130,13 +130,18 @@ class Instances:
                 continue
             if system_of[wire.source.node] is not system_of.get(node.name) or wire.target not in self.plan.feeds:
                 self._begin(source)
-            if (call := call_behind(source.node, wire.source.field)) and call.node in self._initialized:
+            if (call := call_behind(source.node, wire.source.field)) and self._is_ready(source):
                 self._evaluate(call)
         try:
             self.load_inputs(node)
             method()
         except Exception as error:
             raise RunError(node.name, 0.0, cause_of(error)) from error
+
+    def _is_ready(self, instance: Instance) -> bool:
+        """Passes through a system go back and forth, so one with no `initialize` need not wait for its turn."""
+        needs_none = has_own_methods(instance.node) and not defines(instance.component, "initialize")
+        return instance.node.name in self._initialized or needs_none
 
     def _evaluate(self, call: Call) -> None:
         if call not in self._evaluated:

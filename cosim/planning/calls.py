@@ -47,6 +47,19 @@ def own_calls_before(node: Node, method: str) -> set[Call]:
     return {call for name in _reads(node, method) if (call := call_behind(node, name))}
 
 
+def has_own_methods(node: Node) -> bool:
+    return bool(outputs_by_method(node).keys() - {"output"})
+
+
+def initial_inputs(node: Node) -> list[str]:
+    """The inputs that `initialize` waits for. Private ones may need the whole system, so they count only if named."""
+    names = node.named(Input)
+    if not has_own_methods(node):
+        return names
+    used = _names_in(type(node.component), "initialize")  # type: ignore[arg-type]
+    return [name for name in names if name in used or not name.startswith("_")]
+
+
 def inputs_of(node: Node, method: str) -> list[str]:
     """The inputs that `derivative` or `update` gets: all but the private ones that only other methods use."""
     others = outputs_by_method(node).keys() - {"output"}

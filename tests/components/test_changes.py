@@ -114,6 +114,24 @@ def unloading(own, inputs):
     return [Bench(UNLOADING | own, TICKS, inputs), resting, ending]
 
 
+def fixed(**values):
+    """Masses and their places, whose change would break the conservation of momentum."""
+    return {key: (old, Refused(new, "cannot change during a run")) for key, (old, new) in values.items()}
+
+
+PLACED = fixed(position=([1, 0, 0], [0, 1, 0]), mounting=(UNTURNED, TURNED))
+MASSIVE = PLACED | fixed(mass=(5, 6), centre_of_mass=([0, 1, 0], [0, 0, 1]), inertia=([1, 1, 1], [2, 2, 2]))
+GIMBALS = {"gimbal_axes": (AXES, -AXES), "spin_axes": (np.roll(AXES, 1, 0), np.roll(AXES, 2, 0))}
+GIMBALS |= {"rotor_momentum": (0.1, 0.2)}
+
+
+def joint(unit):
+    spring = {"stiffness": (1, 2), "rest": (0.1, 0.2), "damping": (0.1, 0.3), "locked": (False, True)}
+    free = Bench(MASSIVE | spring | fixed(axis=([0, 0, 1], [1, 0, 0])) | {"latch": (3, Refused(2, "cannot move"))})
+    speed = {"speed": {"type": "Table", "unit": unit, "rows": [[0, 0.1]]}}
+    return [free, Bench({"lag": (2, 4)}, {"axis": [0, 0, 1]}, {"speed_command": "speed.value"}, speed)]
+
+
 def aimed(changes, aim, mounting, keys):
     """A `boresight` and a `mounting` exclude each other."""
     turned = [*(np.sqrt(0.5) * np.array(mounting)), np.sqrt(0.5)]
@@ -123,7 +141,9 @@ def aimed(changes, aim, mounting, keys):
 BENCHES = {
     "AerodynamicTorque": Bench(SPHERE | AIR | OFF_CENTRE),
     "Atmosphere": Bench(WIND),
-    "Attitude": Bench({"inertia": (np.diag([3, 4, 5]), np.diag([4, 4, 6]))}, ATTITUDE, name="attitude"),
+    "Attitude": Bench(
+        {"inertia": (np.diag([3, 4, 5]), np.diag([4, 4, 6]))} | fixed(mass=(100, 90)), ATTITUDE, name="attitude"
+    ),
     "AttitudeFilter": [
         Bench(FILTER | NOISES, TICKS, SIGHTINGS | {"gyro": "in.other", "tracker": "attitude.quaternion"}),
         Bench(
@@ -156,15 +176,31 @@ BENCHES = {
         {"position": "beside.value"},
         {"beside": {"type": "Table", "unit": "km", "rows": [[0, 5000, -5000, 0]]}},
     ),
+    "ControlMomentGyros": Bench(
+        fixed(**GIMBALS, gimbal_inertia=(0.01, 0.02)) | {"lag": (2, 4), "max_speed": (1, 0.1)},
+        inputs={"speed_command": "in.vector"},
+    ),
     "Drag": Bench(SPHERE | AIR),
     "EarthSensor": aimed(chain(1e-3, 0.01) | {"max_angle": (1, 1e-3)}, DOWNWARD, [0, -1, 0], TICKS),
     "Elements": Bench({"retrograde": (False, True)}),
     "ExponentialAtmosphere": Bench(WIND | {"density": (1e-9, 2e-9), "height": (3e5, 2e5), "scale_height": (5e4, 6e4)}),
     "FineSunSensor": aimed(chain(1e-3, 0.01) | {"field_of_view": (2, 1e-3)}, SUNWARD, [0, 1, 0], TICKS),
+    "FlexibleAppendage": Bench(
+        MASSIVE
+        | fixed(translational_participation=([[0, 0, 0.5]], [[0, 0.5, 0]]))
+        | fixed(rotational_participation=([[0.8, 0, 0]], [[0.7, 0, 0]]))
+        | {"frequencies": ([0.1], [0.15]), "damping_ratios": (0.01, 0.1)},
+        {"deflection": 0.1},
+    ),
     "FormationKeeping": Bench(
         {"mass": (1, 2), "max_force": (1e9, 1), "station": ([0, 0, 0], [0, 1e3, 0]), "time_constant": (10, 20)},
         TICKS,
         STATE | {"quaternion": "attitude.quaternion", "chief_position": "orbit.position", "chief_velocity": "in.other"},
+    ),
+    "GimbalSteering": Bench(
+        GIMBALS | {"max_speed": (99, 0.1), "regularization": (1, 9), "dither": (0.1, 0.4), "dither_period": (4, 3)},
+        TICKS,
+        {"torque": "in.vector", "angle": "in.other", "angular_velocity": "attitude.angular_velocity"},
     ),
     "Gps": [
         Bench(
@@ -186,6 +222,7 @@ BENCHES = {
         Bench(chain(1e-3, 0.005) | MOUNTED, TICKS),
         Bench({"angle_random_walk": (0, 1e-3), "rate_random_walk": (0, 1e-3)}, TICKS),
     ],
+    "HingedBody": joint("rad/s"),
     "Impulse": Bench(
         {"time": (4, 3), "delta_v": ([0, 100, 0], [9, 0, 0]), "specific_impulse": (200, 99), "dry_mass": (10, 99)}
     ),
@@ -251,14 +288,21 @@ BENCHES = {
         {"duty": "in.duty"},
     ),
     "Quest": Bench(NOISES | SEPARATION, TICKS, SIGHTINGS),
-    "ReactionWheels": Bench(
-        {"axes": (AXES, Refused(SKEWED, "cannot turn during a run")), "spin_inertia": (1, 0.8), "lag": (9, 20)}
-        | {"max_torque": (0.02, 0.01), "max_speed": (9, 1.01), "failed": (NONE, FIRST), "creep_speed": (0.1, 2)}
-        | {"coulomb_friction": (1e-3, 2e-3), "viscous_friction": (1e-3, 2e-3)}
-        | {"idle_power": (0.1, 0.2), "efficiency": (1, 0.5), "motor_constant": (1, 0.01)},
-        {"speed": 1},
-        {"command": "in.vector"},
-    ),
+    "ReactionWheels": [
+        Bench(
+            {"axes": (AXES, Refused(SKEWED, "cannot turn during a run")), "spin_inertia": (1, 0.8), "lag": (9, 20)}
+            | {"max_torque": (0.02, 0.01), "max_speed": (9, 1.01), "failed": (NONE, FIRST), "creep_speed": (0.1, 2)}
+            | {"coulomb_friction": (1e-3, 2e-3), "viscous_friction": (1e-3, 2e-3)}
+            | {"idle_power": (0.1, 0.2), "efficiency": (1, 0.5), "motor_constant": (1, 0.01)},
+            {"speed": 1},
+            {"command": "in.vector"},
+        ),
+        Bench(
+            fixed(static_imbalance=(1e-3, 2e-3), dynamic_imbalance=(1e-3, 2e-3), dynamic_phase=(0, 1))
+            | fixed(positions=(AXES, SKEWED), imbalance_directions=(np.roll(AXES, 1, 0), np.roll(AXES, 2, 0))),
+            {"spin_inertia": 1},
+        ),
+    ],
     "ResidualDipole": Bench({"dipole": ([1, 0, 0], [0, 1, 0])}),
     "SerialDevice": Bench(
         dict.fromkeys(("apid", "timeout", "startup", "retries"), (9, Refused(10, "while its port is open")))
@@ -275,6 +319,10 @@ BENCHES = {
     "SolarArray": Bench(
         {"efficiency": (0.3, 0.2), "coverage": (1, 0.5), "irradiance": (1361, 1300)}
         | {"area": (1, 2), "normal": ([1, 0, 0], [1, 1, 0])}
+    ),
+    "SlidingBody": joint("m/s"),
+    "SloshPendulum": Bench(
+        PLACED | fixed(mass=(2, 3), length=(1, 2)) | {"damping": (0.1, 0.5)}, {"swing": [0.1, 0, 0]}
     ),
     "SolarPressure": Bench(SPHERE | LIGHT),
     "SolarPressureTorque": Bench(SPHERE | LIGHT | OFF_CENTRE),
@@ -309,6 +357,7 @@ BENCHES = {
         {"sun_direction_gcrf": "in.vector"},
     ),
     "Tachometer": Bench(chain(1e-3, 0.1) | {"wheels": size(3)}, TICKS, {"true_speed": "in.vector"}),
+    "Tank": Bench(PLACED | fixed(radius=(0.2, 0.3)), {"propellant": 5}),
     "TargetGuidance": Bench(
         PLACE | {"axis": ([0, 0, 1], [1, 0, 0]), "second_axis": ([0, 1, 0], [1, 1, 0])}, TICKS, STATE
     ),

@@ -9,6 +9,7 @@ from scipy.integrate import solve_ivp
 from scipy.spatial.transform import Rotation
 
 import cosim
+from cosim.analysis import linearize
 from cosim.scenario.types import built_in_types, ready_scenarios
 
 EXAMPLE = Path(__file__).resolve().parents[2] / "examples" / "leo_attitude.py"
@@ -151,6 +152,24 @@ def test_formation_closes_to_its_station_over_a_late_link():
     assert apart[0] > 1000 and apart.min() > 95
     assert np.abs(result["deputy.relative.position_rsw"].loc[3 * 3600 :] - [0, -100, 0]).max(axis=None) < 3
     assert result["deputy.thrusters.propellant_used"].iloc[-1, 0] < 0.15
+
+
+def test_flexible_rings_up_at_a_folded_mode_until_its_filter_acts():
+    bending = size(cosim.load("flexible").run(), "tower.deflection")
+    peaks = {start: bending.loc[start : start + 5].max() for start in (15, 35, 100)}
+    before, after = (linearize("flexible", at=at) for at in (10, 100))
+    assert not before.stable and after.stable
+    assert np.log(peaks[35] / peaks[15]) / 20 == pytest.approx(before.growth_rate, rel=0.2)
+    assert peaks[100] < peaks[35] / 50
+    pole = before.poles[0]
+    assert pole.frequency > 5 and pole.states[0].startswith("tower.")
+    assert pole.folds["control"] == pytest.approx(pole.frequency - 10, rel=1e-3)
+
+
+def test_jitter_meets_its_requirement_unless_a_wheel_runs_at_the_mode():
+    away = cosim.load("jitter").run().metrics["jitter"]
+    at_mode = cosim.load("jitter", {"wheels.speed": ["1450 rpm", "600 rpm", "750 rpm"]}).run().metrics["jitter"]
+    assert away < np.radians(1 / 3600) < at_mode
 
 
 def test_every_ready_scenario_says_what_it_is_on_its_first_line():

@@ -53,6 +53,10 @@ def _agree(one: Any, other: Any) -> bool:
     return bool(np.abs(one - other).max() <= _AGREEMENT * np.abs(other).max())
 
 
+def _loses_a_direction(transition: Any) -> bool:
+    return bool(np.abs(np.linalg.eigvals(transition)).min() < 1e-3)
+
+
 def _with_held_inputs(model: Model, inputs: Sequence[Signal]) -> tuple[Model, list[Wire]]:
     """A connection from a sampled source into each input. One is added where there is none, and never ticks."""
     nodes, wires, found = dict(model.nodes), list(model.wires), []
@@ -141,6 +145,12 @@ class _Plant:
         )
         return np.array([column for column, _ in found]).T
 
+    def _transition(self, span_ns: int, nominal: Floats) -> Any:
+        back = diagonal(self.map.coordinates(nominal))
+        return self._jacobian(
+            lambda change: back @ (self._after(span_ns, change) - nominal), self.map.names, self._sizes
+        )
+
     def rates(self, span_ns: int) -> Any:
         """[[a, b], [0, 0]], or None if a sample arrives within the span."""
         self._is_disturbed = False
@@ -148,10 +158,11 @@ class _Plant:
         self._after(span_ns, _STEP * np.maximum(1.0, self._sizes))
         if self._is_disturbed:
             return None
-        back = diagonal(self.map.coordinates(nominal))
-        transition = self._jacobian(
-            lambda change: back @ (self._after(span_ns, change) - nominal), self.map.names, self._sizes
-        )
+        transition = self._transition(span_ns, nominal)
+        if _loses_a_direction(transition):
+            # What `constrain` removes at once has no logarithm. It becomes a state that stands still.
+            at_once = self._transition(1, self._after(1, np.zeros(len(self._sizes))))
+            transition += np.eye(len(at_once)) - at_once if _loses_a_direction(at_once) else 0.0
         rates = logm(transition).real * NS / span_ns
         return np.where(np.linalg.matrix_power(transition != 0, len(rates)), rates, 0.0)
 

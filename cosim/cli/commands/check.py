@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Iterable
 from fractions import Fraction
 from typing import TYPE_CHECKING
 
-from cosim.authoring.component import Status, traits_of
+from cosim.authoring.component import Component, Status, traits_of
 from cosim.authoring.fields import Derived, Input, Output
 
 from ..arguments import Changes, Source, definition_from
@@ -21,8 +22,10 @@ if TYPE_CHECKING:
 @showing_files()
 def command(source: Source, changes: Changes = None) -> None:
     """Check a scenario, and show its clocks, order and wiring."""
-    plan = definition_from(source, changes).check()
-    model = plan.model
+    from cosim.runtime.options import Options
+
+    assembly = definition_from(source, changes).assemble(Options())
+    plan, model = assembly.plan, assembly.plan.model
     extent = f"for {span(model.duration_ns)} from {model.epoch}"
     print(f"No fault found: {len(model.nodes)} components, {extent}, seed {model.seed}.")
     table(("continuous", "type", "step", "integration"), [_continuous(plan, name) for name in sorted(plan.system_of)])
@@ -31,12 +34,31 @@ def command(source: Source, changes: Changes = None) -> None:
     _shared(plan)
     coupled = (node for node in model.nodes.values() if "coupling" in node.options and not node.owner)
     table(("orbit", "coupling"), [(node.name, node.options["coupling"]) for node in coupled])
+    _structures(instance.component for instance in assembly.instances.all.values())
     table(("input", "reads", "how"), [row for node in model.nodes.values() for row in _inputs(plan, node)])
     read = {wire.source.node for wire in model.wires}
     if unread := [name for name in plan.levels if name not in read and model.nodes[name].public(Output)]:
         print(f"\nNo component reads {', '.join(unread)}.")
     intervals = [(str(one.signal), span(one.interval_ns) if one.interval_ns else "sample") for one in model.recordings]
     table(("recorded", "each"), intervals)
+
+
+def _structures(components: Iterable[Component]) -> None:
+    """The mass properties and the coupled frequencies of each spacecraft with moving parts."""
+    from cosim.components.bodies.structure import Structure
+
+    for structure in (one for one in components if isinstance(one, Structure)):
+        mass, centre, inertia, frequencies = structure.survey
+        rows = [("mass", f"{mass:.6g} kg" if mass else "not given, and not needed")]
+        rows.append(("centre of mass", f"{_numbers(centre, 1.0)} m"))
+        rows.append(("inertia", f"[{', '.join(_numbers(row, inertia[0][0]) for row in inertia)}] kg*m^2"))
+        table((f"{structure.hub} and its parts", "at the start, in body axes"), rows)
+        table(("coupled frequency", "mostly"), [(f"{frequency:.6g} Hz", part) for frequency, part in frequencies])
+
+
+def _numbers(values: Iterable[float], size: float) -> str:
+    """What is mere rounding beside a typical `size` shows as zero."""
+    return f"[{', '.join(f'{value:.6g}' if abs(value) > 1e-12 * size else '0' for value in values)}]"
 
 
 def _shared(plan: Plan) -> None:
