@@ -6,6 +6,7 @@ from typing import NamedTuple
 import erfa
 import numpy as np
 import pytest
+from scipy.spatial.transform import Rotation
 
 from cosim import Scenario, ScenarioError
 from cosim.astro.bodies import BODIES
@@ -50,6 +51,7 @@ ATTITUDE = {
 FIXES = {"position_fixed": "gps.position_fixed", "velocity_fixed": "gps.velocity_fixed", "fix_valid": "gps.valid"}
 STATE = {"position": "orbit.position", "velocity": "orbit.velocity"}
 AIR = {"model": "exponential", "density": 1e-12, "scale_height": 1e12}
+TWO_AXES = {"type": "Guidance", "period": 1, "second_axis": [1, 0, 0], "second_target": "orbit_normal", "inputs": STATE}
 MODELS = {
     "j2": {"type": "J2"},
     "gradient": {"type": "GravityGradient"},
@@ -72,13 +74,16 @@ MODELS = {
     "array": {"type": "SolarArray", "efficiency": 1},
     "shape": {"type": "Panels", "box": [1, 1, 1]},
     "guidance": {"type": "TargetGuidance", "period": 1, "latitude": "90 deg", "longitude": 0, "inputs": STATE},
+    "to_sun": TWO_AXES | {"target": "sun"},
+    "to_place": TWO_AXES | {"target": "station"},
     "aim": {"type": "Boresight", "target": "place", "latitude": "90 deg", "longitude": 0},
     "helio": {"type": "OrbitView", "frame": "heliocentric"},
 }
 SIGNALS = """orbit.position orbit.velocity j2.acceleration gradient.torque ground.latitude ground.height
     ground.velocity_fixed elements.inclination station.elevation station.range sun.position eclipse.sunlit_fraction
     light.acceleration drag.acceleration compass.field horizon.roll cells.valid tracker.valid blinded.valid
-    navigation.position model.sunlit model.direction_gcrf array.power guidance.elevation aim.error helio.position"""
+    navigation.position model.sunlit model.direction_gcrf array.power guidance.elevation aim.error helio.position
+    to_sun.quaternion to_sun.visible to_place.elevation"""
 
 
 def polar(body, anomaly="90 deg", **keys):
@@ -108,7 +113,13 @@ def test_gravity_shape_and_spin(body):
     assert np.linalg.norm(seen["orbit.velocity"]) == pytest.approx(np.sqrt(mu / radius), rel=1e-5)
     assert seen["j2.acceleration"] @ pole == pytest.approx(3 * facts.j2 * mu / (1.2 * radius) ** 2, rel=3e-3)
     assert seen["gradient.torque"][0] == pytest.approx(1.5 * mu / radius**3 * np.sin(0.2), rel=2e-5)
-    for signal in ("ground.latitude", "station.elevation", "guidance.elevation", "elements.inclination"):
+    for signal in (
+        "ground.latitude",
+        "station.elevation",
+        "guidance.elevation",
+        "to_place.elevation",
+        "elements.inclination",
+    ):
         assert seen[signal] == pytest.approx(np.pi / 2, abs=2e-5)
     for signal in ("ground.height", "station.range"):
         assert seen[signal] == pytest.approx(radius - 1e3 * facts.polar_radius, abs=10)
@@ -138,6 +149,10 @@ def test_sunlight_and_shadow(body, anomaly):
     np.testing.assert_allclose(seen["model.direction_gcrf"], sight / distance, atol=1e-4)
     is_lit = body == "sun" or np.arccos(-position @ sight / np.linalg.norm(position) / distance) > np.arcsin(1 / 1.2)
     assert seen["eclipse.sunlit_fraction"] == seen["model.sunlit"] == seen["cells.valid"] == is_lit
+    assert seen["to_sun.visible"] == is_lit
+    np.testing.assert_allclose(
+        Rotation.from_quat(seen["to_sun.quaternion"]).as_matrix()[:, 2], sight / distance, atol=1e-4
+    )
     brightness = is_lit * (AU / distance) ** 2
     assert np.linalg.norm(seen["light.acceleration"]) == pytest.approx(4.56e-6 * brightness, rel=2e-4)
     assert 0.999 * brightness <= seen["array.power"] / 1361 <= np.sqrt(3) * brightness
