@@ -1,6 +1,7 @@
 """The base of components that follow a guidance which the scenario names."""
 
 import math
+from typing import Any
 
 from cosim.astro.quaternions import rotate
 from cosim.authoring.component import Component, built_in
@@ -41,6 +42,13 @@ class Following(Component):
         rate = add(self._goal_rate_gcrf, rotate(self._goal, self._goal_rate))
         sample = Turning(quaternion_of(self._goal), rate, vector(self._goal_acceleration_gcrf))
         return turned_on(sample, t - self._goal_time)
+
+
+def read_name(value: Any) -> str:
+    """The name of a component, as the scenario lists it."""
+    if not isinstance(value, str):
+        raise ValueError("must be the name under which a component stands among the `components`, like to_sun.")
+    return value.strip()
 
 
 def connect_guidance(builder: Builder, guidance: str, follower: str) -> None:

@@ -22,7 +22,7 @@ from cosim.planning.builder import Builder
 from ..instants import resolution
 from ..keys import Readers, read_mapping
 from .conditions import Condition, watch_for
-from .following import connect_guidance
+from .following import connect_guidance, read_name
 from .mode_parts import ACCELERATION, IS_VALID, OFFER_WIDTH, RATE, TIME, Enabler, Offer, switch_of
 from .motion import ZERO, Turning, quaternion_of, turned_on
 from .timeline import Rule, read_timeline, read_transitions
@@ -31,8 +31,8 @@ from .wahba import part
 _MOST = 64  # modes; and as many transitions, and different conditions
 _NAME = re.compile(r"[^\W\d][\w-]{0,99}")
 _MODE_KEYS: Readers = {
-    "guidance": str,
-    "enables": lambda laws: [str(law) for law in (laws if isinstance(laws, list | tuple) else [laws])],
+    "guidance": read_name,
+    "enables": lambda laws: [read_name(law) for law in (laws if isinstance(laws, list | tuple) else [laws])],
 }
 # A rule's row: the mode that it enters, its times, and when a later command overtakes it. Then come the number of its
 # conditions, a flag for each mode that it leaves, and the number of each condition.

@@ -14,7 +14,7 @@ from cosim.numerics.vectors import cross, norm, subtract, vector
 from cosim.planning.builder import Builder
 
 from .cones import MOST_CONES, all_cones, read_keep_out
-from .following import Following, connect_guidance
+from .following import Following, connect_guidance, read_name
 from .lines import RADIUS, Lines
 from .motion import ZERO, Turning, at_most, direction_of, quaternion_of, turned_on
 from .slew_profile import Limits, braking_angle, steered, top_rate, turn_between
@@ -51,7 +51,7 @@ class Slew(Following, Lines):
     cone, or no way round is found, `clearance` falls below zero and the run ends with a warning.
     """
 
-    guidance: Value = Option(str, doc="The name of the `Modes`, or of any guidance, that it follows.")
+    guidance: Value = Option(read_name, doc="The name of the `Modes`, or of any guidance, that it follows.")
     max_rate: Value = Parameter(unit="rad/s", above=0, doc="Of the reference, against the stars.")
     max_acceleration: Value = Parameter(unit="rad/s^2", above=0, doc="Leave the controller some torque to spare.")
     keep_out: Value = Option(

@@ -249,6 +249,7 @@ def transition(when):
         ({"timeline": "missing.csv"}, "cannot be read"),
         ({"initial": "idle"}, "modes.initial: 'idle' is not a choice"),
         ({"modes": ["safe", "Safe"]}, "two modes are called Safe"),
+        ({"modes": {"safe": {"guidance": {"target": "sun"}}}}, "safe.guidance: must be the name under which"),
         ({"modes": []}, "from 1 to 64 modes"),
         ({"modes": {"safe": {"guidance": "charge"}}}, "safe.guidance: 'charge' is no component that gives"),
         ({"modes": {"safe": {"enables": "charge"}}}, "safe.enables: 'charge' is no component with an input `enabled`"),
