@@ -1,21 +1,25 @@
 """Reads a table's rows, from a scenario or a file, into times and values in SI."""
 
+from __future__ import annotations
+
 from collections.abc import Sequence
 from functools import lru_cache
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
 from cosim.astro.time import Epoch
 from cosim.authoring.errors import BadValue, under_key
-from cosim.formats.headings import Column
 from cosim.formats.source import Source, file_version
-from cosim.formats.tables import CsvFile
 from cosim.formats.time_keys import TimeKeys
 from cosim.units import parse_unit, to_si
 
 from .kinds import truth_of
+
+if TYPE_CHECKING:
+    from cosim.formats.headings import Column
+    from cosim.formats.tables import CsvFile
 
 _UNSORTED = "this time is not after that of the row before. Sort the rows, and give each time once."
 
@@ -94,6 +98,8 @@ def _from_file(
     path: Path, names: tuple[str, ...], unit: str, epoch: Epoch, time: TimeKeys | None, version: object
 ) -> Series:
     """`version` is only there to key the cache."""
+    from cosim.formats.tables import CsvFile
+
     source = Source(path)
     file = CsvFile(source, time=time)
     columns = [column for name in names for column in file.named(name)] or file.columns

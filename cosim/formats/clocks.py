@@ -3,22 +3,20 @@
 from __future__ import annotations
 
 import re
+from abc import ABC, abstractmethod
 from collections.abc import Iterable, Mapping, Sequence
 from datetime import date, timedelta
 from decimal import Decimal
-from typing import TYPE_CHECKING
 
 from cosim.astro.leap_seconds import MODIFIED_JULIAN_ZERO
 from cosim.astro.time import Epoch
 
 from .dates import LONGEST_SPAN, Dates, looks_like_clock, order_shown, read_date
-from .headings import OFFSET, TIME_ORIGINS, TIME_SCALES, TIME_UNITS, Column, words_of
+from .headings import Column, words_of
 from .numerals import number_and_unit
+from .sheets import Sheet
 from .source import FormatError
-from .time_keys import TimeKeys, seconds_in, zone_named
-
-if TYPE_CHECKING:
-    from .sheets import Sheet
+from .time_keys import OFFSET, TIME_ORIGINS, TIME_SCALES, TIME_UNITS, TimeKeys, seconds_in, zone_named
 
 # For counts of days: the Julian date of zero. GMAT's modified Julian date is not the usual one.
 _JULIAN_ZEROS = {"jd": 0.0, "mjd": 2400000.5, "gmat": 2430000.0}
@@ -31,11 +29,16 @@ _ZONE_WORDS = re.compile(r"local|lclg?|lt|[cemw]es?t|[cempa][sd]?t|[bijk]st|ae[s
 _ZONE_NAME = re.compile(r"\b(?:Africa|America|Antarctica|Asia|Atlantic|Australia|Europe|Indian|Pacific|US)/[\w/-]+")
 _OTHER_SCALES = {"tcb", "tcg", "bdt", "gst", "glonass", "galileo", "beidou", "et", "ut"}
 _DATE_FORMS = re.compile(r"[-ymdhst:/.fz ]*|iso[- ]?(8601|ymd|yd)?|gregorian|calendar|date|time|text|string", re.I)
+_OTHER_UNIT = re.compile(
+    r"(?<![a-z0-9])(?:ticks?|counts?|cycles|jiffies|frames|[cd]s|weeks|months|\d+ ?[mun]?s)(?![a-z])", re.IGNORECASE
+)
 _DURATION = re.compile(r"(\d+):([0-5]\d):([0-5]\d(?:[.,]\d*)?)")
 
 
-class Clock:
+class Clock(ABC):
     """The time of a table. `columns` are one, or a date and a time of day. `meaning` says how they are read."""
+
+    _dates: Dates
 
     def __init__(self, sheet: Sheet, columns: Sequence[Column], keys: TimeKeys) -> None:
         self.sheet, self.source, self.columns, self.keys = sheet, sheet.source, columns, keys
@@ -47,10 +50,12 @@ class Clock:
     @property
     def origin(self) -> Epoch | None:
         """What the seconds count from, once a row has been read. None is the start of the run."""
-        raise NotImplementedError
+        origin = self._dates.origin
+        return origin - _A1_AHEAD_OF_TAI if origin and self.scale == "a1" else origin
 
+    @abstractmethod
     def seconds(self, cells: Sequence[str], line: int) -> float:
-        raise NotImplementedError
+        """The time of one row, from its cells in `columns`."""
 
     def doubt(self, cause: str, remedy: str) -> FormatError:
         return self.source.error(self.sheet.layout.header_line, f"{cause} Say so with `time: {{{remedy}}}`.")
@@ -69,18 +74,21 @@ class Clock:
 
     def zone(self) -> str:
         """That of the key or the heading. A heading with another zone or scale, or any word unknown, is refused."""
-        if self.keys.zone or self.keys.scale:
+        if self.keys.zone or self.keys.scale not in ("", "utc"):
             return self.keys.zone
         for column in self.columns:
             for text in (column.unit, column.name):
                 if match := OFFSET.search(text) or _ZONE_NAME.search(text):
                     return match[0]
+        if self.keys.scale:
+            return ""
         for word in self.words:
             if word in _OTHER_SCALES and not self.scale:
                 raise self.doubt(f"{self.heading} names a time scale that is not known. Which is it?", "scale: tdb")
         known = {*TIME_SCALES, *TIME_UNITS, *TIME_ORIGINS, "time", "gregorian"}
         is_known = (_DATE_FORMS.fullmatch(one.unit) or known.issuperset(words_of(one.unit)) for one in self.columns)
-        if not all(is_known) or any(_ZONE_WORDS.fullmatch(word) for word in self.words):
+        is_named = any(map(_ZONE_WORDS.fullmatch, self.words)) or any(map(_names_a_zone, self.columns))
+        if is_named or not all(is_known):
             cause = f"{self.heading} does not tell its offset from UTC. Which zone, or which `scale`, is it?"
             raise self.doubt(cause, "zone: Europe/Berlin")
         return ""
@@ -90,12 +98,15 @@ class Clock:
             scale = "tai" if self.scale == "a1" else self.scale
             return Dates(self.source, scale or None, None, order, zone_named(zone) if zone else None)
 
-    def shifted(self, origin: Epoch | None) -> Epoch | None:
-        return origin - _A1_AHEAD_OF_TAI if origin and self.scale == "a1" else origin
-
 
 def clock_of(sheet: Sheet, columns: Sequence[Column], keys: TimeKeys) -> Clock:
     return (_Calendar if columns[0].is_calendar else _Count)(sheet, columns, keys)
+
+
+def _names_a_zone(column: Column) -> bool:
+    """Whether a name ends in an unknown abbreviation like AWST, or in an offset that could not be read."""
+    ending = re.search(r"[a-z][ _]([A-Z]{2,3}T)$", column.name)
+    return bool(ending and ending[1].lower() not in TIME_SCALES) or bool(re.search(r"(?i)(utc|gmt) ?[+-]", column.name))
 
 
 class _Calendar(Clock):
@@ -119,10 +130,6 @@ class _Calendar(Clock):
         cause = f"in {column.sample[:40]!r} the day or the month may come first."
         raise self.source.error(self.sheet.layout.first_line, f"{cause} Say which with `time: {{order: day_first}}`.")
 
-    @property
-    def origin(self) -> Epoch | None:
-        return self.shifted(self._dates.origin)
-
     def seconds(self, cells: Sequence[str], line: int) -> float:
         return self._dates.seconds(" ".join(cells), line)
 
@@ -138,6 +145,8 @@ class _Count(Clock):
         self._settle_by_size()
         self._unit = self._unit or ("d" if self._zero in (*_JULIAN_ZEROS, "spreadsheet") else "s")
         self._factor = seconds_in(self._unit)
+        if self._zero in _JULIAN_ZEROS and self._factor != 86400:
+            raise self.doubt(f"{self.heading} is in {self._unit}, and a Julian date is in days. Is it?", "unit: d")
         self._exact_factor = Decimal(repr(self._factor))
         self._settle_scale()
         has_zone = self._zero == "spreadsheet" or self._zero[0].isdigit()
@@ -154,6 +163,8 @@ class _Count(Clock):
 
     def _unit_in_heading(self) -> str:
         column = self.columns[0]
+        if _OTHER_UNIT.search(f"{column.name} {column.unit}"):
+            raise self.doubt(f"{self.heading} counts in a unit that is not known. Which is it?", "unit: 10 ms")
         if any(word in TIME_UNITS or word in TIME_SCALES or word in TIME_ORIGINS for word in words_of(column.unit)):
             return self.named(TIME_UNITS, "unit")
         if column.unit in ("", "-") or self._is_duration:
@@ -186,8 +197,8 @@ class _Count(Clock):
                     return
         if self._zero:
             return
-        is_named_date = bool({"date", "datetime", "tow", "week"} & set(self.words))
-        is_date = not self._unit and (is_named_date or self._may_be_days(size))
+        is_named_date = bool({"date", "datetime", "week"} & set(self.words))
+        is_date = "tow" in self.words or (not self._unit and (is_named_date or self._may_be_days(size)))
         if is_date or (self.scale and not self._unit) or size * seconds_in(self._unit or "s") >= _LONG_AFTER_START:
             cause = f"{self.heading} holds {column.sample[:40]!r}, which is no date, and may count from anything."
             origins = "unix, gps, j2000, jd, mjd, spreadsheet, start, first_row or a date"
@@ -222,10 +233,6 @@ class _Count(Clock):
             self.scale = self.scale or ("tdb" if is_spice else _ZEROS.get(self._zero, (0, "utc"))[1])
             if not self.scale:
                 raise self.doubt(f"{self.heading} counts from J2000, in TT, TDB or UTC. Which?", "scale: tt")
-
-    @property
-    def origin(self) -> Epoch | None:
-        return self.shifted(self._dates.origin)
 
     def seconds(self, cells: Sequence[str], line: int) -> float:
         if self._zero == "start" and (plain := self.source.plain_numbers(cells, line)):

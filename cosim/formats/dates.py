@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Iterable, Sequence
+from collections.abc import Callable, Iterable, Sequence
 from datetime import datetime, tzinfo
 from decimal import Decimal
 
@@ -29,15 +29,22 @@ _DAYS = [
         rf"{_MONTH} (?P<day>\d\d?),? (?P<year>\d{{4}})",
     )
 ]
+_RESPELLINGS: list[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]] = [
+    (re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)"), r"\1-\2-\3T\4:\5:\6"),
+    (re.compile(r"^(\d{4})[-/:](\d{3})[-/:T ](?=\d\d:)"), r"\1-\2T"),
+    (re.compile(r"(?:GMT|UTC)([+-])(\d\d?)(?=$|:?\d\d$)"), lambda zone: f"{zone[1]}{int(zone[2]):02d}"),
+    (re.compile(r"GMT$"), "Z"),
+]
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)")
 _TWELVE_HOURS = re.compile(r"(?<=[T ])(0\d|1[0-2])(:[\d:.,]+) ?([AP])M$", re.IGNORECASE)
 _WITHIN_MINUTE = re.compile(r"(.*\d:\d\d):([0-5][0-9](?:\.[0-9]*)?)(Z?)")
 _DATE_START = re.compile(
-    r"\d{4}[-/]\d|\d{1,4}[-/.]\d\d?[-/.]\d|\d\d?[ -]+[A-Z]{3,9}[ -]+\d{4}|(?:A\.D\. )?\d{4}-[A-Z]{3}-\d"
+    r"\d{4}[-/]\d|\d{4}:\d{3}:|\d{8}T\d{6}|\d{1,4}[-/.]\d\d?[-/.]\d|\d\d?[ -]+[A-Z]{3,9}[ -]+\d{4}"
+    r"|(?:A\.D\. )?\d{4}-[A-Z]{3}-\d"
     rf"|(?:{'|'.join(_MONTHS)})[A-Z]{{0,6}} \d\d?,? \d{{4}}",
     re.IGNORECASE,
 )
-_CLOCK = re.compile(r"\d{1,6}:\d\d")
+_CLOCK = re.compile(r"\d{1,6}:\d\d(?!\d)")
 _OWN_ZONE = re.compile(r":\d\d(?:[.,]\d*)? ?(?:[+-]\d|[A-Za-z])")
 _UTC_IN_SI_SECONDS = Epoch("1972-01-01T00:00:10 TAI")
 
@@ -63,7 +70,10 @@ def read_date(text: str, scale: str | None = None, order: str = "", zone: tzinfo
 
     `order` is one of ORDERS, and `zone` is that of a date which names none.
     """
-    text = _iso_day(" ".join(text[:100].split()), order)
+    text = " ".join(text[:100].split())
+    for pattern, replacement in _RESPELLINGS:
+        text = pattern.sub(replacement, text)
+    text = _iso_day(text, order)
     text = re.sub(r"(?<=[T ])(?=\d:\d\d)", "0", text)
     text = _TWELVE_HOURS.sub(lambda clock: f"{int(clock[1]) % 12 + 12 * (clock[3] in 'Pp'):02d}{clock[2]}", text)
     epoch = Epoch(text, scale)

@@ -8,28 +8,8 @@ from functools import cached_property, lru_cache
 
 from .dates import looks_like_clock, looks_like_date
 from .numerals import TRUTHS, is_missing, is_number, number_and_unit
+from .time_keys import OFFSET, TIME_ORIGINS, TIME_SCALES, TIME_UNITS
 
-
-def _spelled(**spellings: str) -> dict[str, str]:
-    return {word: meaning for meaning, words in spellings.items() for word in words.split()}
-
-
-# The words of a time's heading, and what each means.
-TIME_UNITS = _spelled(
-    ns="ns nsec nsecs nanos nanosec nanosecond nanoseconds",
-    us="us µs μs usec usecs micros microsec microsecond microseconds",
-    ms="ms msec msecs millis millisec millisecond milliseconds",
-    s="s sec secs second seconds",
-    min="min mins minute minutes",
-    h="h hr hrs hour hours",
-    d="d day days",
-)
-TIME_SCALES = _spelled(
-    utc="utc utcg gmt zulu", tai="tai taig", tt="tt tdt tdtg", tdb="tdb tdbg", gps="gps gpst gpsg", ut1="ut1", a1="a1"
-)
-TIME_ORIGINS = _spelled(
-    jd="jd jdate julian", mjd="mjd", gmat="modjulian", unix="unix posix", j2000="j2000 ephemeris et"
-)
 _TIMES = {"t", "time", "timestamp", "stamp", "elapsed", "uptime", "epoch", "date", "datetime"}
 _FORMS = {"gregorian", "calendar", "formatted", "iso", "iso8601", "local", "lcl", "lclg", "ut"}
 _VOCABULARY = {*_TIMES, *_FORMS, *TIME_UNITS, *TIME_SCALES, *TIME_ORIGINS}
@@ -45,7 +25,6 @@ _GLUED = "|".join(sorted((word for word in _VOCABULARY if len(word) > 1), key=le
 
 _UNIT = re.compile(r"\[\s*([^\]\d][^\]]*|1/[^\]]*)\]$|\((.*)\)$")
 _SUFFIX = re.compile(r"_((?:km|m|deg|rad)_s|km|deg|rad|rpm)$", re.IGNORECASE)
-OFFSET = re.compile(r"(?:(?<![a-z])(?:utc|gmt) ?|^|(?<= ))([+-])(\d\d?)(?::?([0-5]\d))?$", re.IGNORECASE)
 
 NO_TIME, SOME_TIME, THE_TIME = range(3)
 
@@ -93,6 +72,7 @@ class Column:
 def words_of(text: str) -> tuple[str, ...]:
     """In lower case. `TimeUS`, `time_us` and `timeus` have the same two."""
     text = re.sub(r"(?i)mod_?julian", " modjulian ", text)
+    text = re.sub(r"(?i)(?=time[mun]s\b)", " ", text)
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|(?<=[A-Z0-9])(?=[A-Z][a-z]{2})", " ", text)
     words = []
     for word in re.findall(r"[^\W_]+", spaced.lower()):

@@ -9,10 +9,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, TypeAlias
 
 from .dates import looks_like_clock, looks_like_date
-from .headings import NO_TIME, THE_TIME, TIME_SCALES, TIME_UNITS, Column, column_of
+from .headings import NO_TIME, THE_TIME, Column, column_of
 from .numerals import is_missing, is_number, number_and_unit
 from .records import filled, is_comment, records, split_row
 from .source import LONGEST_LINE, Source, squeezed
+from .time_keys import TIME_SCALES, TIME_UNITS
 
 MOST_TITLE_LINES = 1000
 MOST_COLUMNS = 100_000
@@ -20,6 +21,7 @@ MOST_COLUMNS = 100_000
 _SAMPLES = 50
 _SEPARATORS = ";\t|,"
 _SEVERAL_CELLS = re.compile(r"[;\t|]|,(?!\d+Z?$| \d{4}\b)")
+_DIGIT = re.compile(r"\d")
 _NAMES_TIME = re.compile(r"(?i)time|date|utc|epoch|\bt\b")
 
 Lines: TypeAlias = list[tuple[int, str]]
@@ -107,19 +109,19 @@ def _separator(line: str) -> str:
     best, best_share = "", 0.0
     for separator in f"{_SEPARATORS} ":
         cells = [cell for cell in split_row(line, separator) if cell][:1000]
-        values = sum(map(_is_value, cells))
-        is_row = values >= 2 and _is_value(cells[0]) and (separator != " " or 2 * values > len(cells))
+        values = sum(map(_is_value, cells)) if cells and _is_value(cells[0]) else 0
+        is_row = values >= 2 and (separator != " " or 2 * values > len(cells))
         if is_row and values / len(cells) > best_share:
             best, best_share = separator, values / len(cells)
     return best
 
 
-def _separator_below(header: str, line: str, least_rank: int = THE_TIME) -> str:
+def _separator_below(header: str, line: str, separators: str = _SEPARATORS) -> str:
     """Under a header, a row is known by its time alone, and may begin with text."""
-    for separator in _SEPARATORS:
+    for separator in separators if _DIGIT.search(line) else "":
         headings, cells = split_row(header.lstrip(" #%/"), separator), split_row(line, separator)
         pairs = zip(headings, cells, strict=True) if len(headings) == len(cells) > 1 else ()
-        if any(column_of(0, name).time_rank >= least_rank and _is_reading(cell) for name, cell in pairs):
+        if any(column_of(0, name).time_rank == THE_TIME and _is_reading(cell) for name, cell in pairs):
             return separator
     return ""
 
@@ -131,10 +133,11 @@ def _first_row_of_words(lines: Lines) -> _Start | None:
         widths = [len(split_row(lines[at][1], separator)) for at in plain]
         usual = max(set(widths), key=lambda width: (widths.count(width), width), default=0)
         table = [at for at, width in zip(plain, widths, strict=True) if width == usual > 1]
-        rows = (at for at in table[1:] if any(map(_is_reading, split_row(lines[at][1], separator))))
+        with_digits = (at for at in table[1:] if _DIGIT.search(lines[at][1]))
+        rows = (at for at in with_digits if any(map(_is_reading, split_row(lines[at][1], separator))))
         if len(table) > 1:
             return _Start(next(rows, table[1]), separator)
-    return None
+    return next((_Start(at, " ") for at in plain[1:] if _separator_below(lines[at - 1][1], lines[at][1], " ")), None)
 
 
 def _below_statistics(lines: Lines, start: _Start) -> _Start:

@@ -11,7 +11,7 @@ TRUTHS = {"true": 1.0, "false": 0.0, "on": 1.0, "off": 0.0, "yes": 1.0, "no": 0.
 _MISSING = re.compile(r"|[-+]?nan|n/?a|null|none|nil|nat|<na>|-{1,3}|#n/a|#[a-z/0]{3,8}[!?]", re.IGNORECASE)
 _NEGATIVE = re.compile(r"\(([0-9][0-9., ]*)\)|([0-9][0-9., ]*)-")
 _GROUPED = re.compile(r"[-+]?[1-9][0-9]{0,2}(?P<mark>[,. '])[0-9]{3}(?:(?P=mark)[0-9]{3})*(?P<rest>[.,][0-9]*)?")
-_WITH_UNIT = re.compile(rf"({NUMBER.pattern}) ?((?:[^\W\d_]|[%°])[^\s:,;]{{0,30}})")
+_WITH_UNIT = re.compile(rf"({NUMBER.pattern}) ?((?!T\d)(?:[^\W\d_]|[%°])[^\s:,;]{{0,30}})")
 
 
 def is_missing(cell: str) -> bool:

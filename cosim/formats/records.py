@@ -13,7 +13,7 @@ from .source import LONGEST_LINE, Source
 MOST_LINES_IN_QUOTES = 100
 
 # What a spreadsheet leaves in a cell that it could not work out, such as #N/A, starts no comment.
-_COMMENT = re.compile(r'[ \t"]*(?:#(?!N/A|[A-Z/0]{3,8}[!?])|%|//|```)')
+_COMMENT = re.compile(r'[ \t"]*(?:#(?!N/A|[A-Z/0]{3,8}[!?])|%|//|```|\|[ :]*---[-|: ]*$)')
 _QUOTED = re.compile(r'(?:^|(?<=[,;\t|])) *+"(?:[^"]|"")*+(?P<end>" *+(?P<stray>[^,;\t|]?))?')
 _DATE_IN_WORDS = re.compile(r"(?<!\S)(\d\d?) ([A-Za-z]{3}) (\d{4})(?!\S)")
 

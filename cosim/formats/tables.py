@@ -18,13 +18,16 @@ from cosim.units import parse_unit
 from .clocks import Clock, clock_of
 from .dates import looks_like_clock
 from .gaps import note_rows
-from .headings import NO_TIME, THE_TIME, TIME_ORIGINS, Column
+from .headings import NO_TIME, THE_TIME, Column
 from .numerals import is_missing
 from .sheets import Sheet, is_summary
 from .source import FormatError, Source
-from .time_keys import TimeKeys
+from .time_keys import TIME_ORIGINS, TimeKeys
 
-_COUNTER = re.compile(r"(?i)(?:\w*[_ ])?(?:packet|index|idx|count|counter|seq|sequence|id|row|sample|frame|ticks?)")
+_COUNTER = re.compile(
+    r"(?i)(?:\w*[_ ])?(?:packet|year|week|index|idx|count|counter|seq|sequence|id|row|sample|frame|ticks?)"
+)
+_MOST_TIMES = 20  # of the columns that may be the time, those that are compared
 _SAME_TIME = 1e-3
 
 
@@ -54,11 +57,12 @@ class CsvFile(Sheet):
         every = self.layout.columns
         self._chosen = self.named(self._keys.column)[0] if self._keys.column else None
         # A number in a unit of something else is no time, whatever its name.
-        self._times = [column for column in every if column.time_rank > NO_TIME and _may_be_time(column)]
+        times = [column for column in every if column.time_rank > NO_TIME and _may_be_time(column)]
+        self._times = sorted(times, key=lambda column: -column.time_rank)[:_MOST_TIMES]
         first = self._chosen or next(iter(self._ranked(())), every[0])
         # An unnamed first column beside a named time is a row's index, as pandas writes it.
         is_indexed = not every[0].name and bool(first.name)
-        other_times = [column for column in self._times if column.time_rank == THE_TIME or column.is_text]
+        other_times = {column for column in times if column.time_rank == THE_TIME or column.is_text}
         self.columns = [column for column in every[is_indexed:] if column is not first and column not in other_times]
 
     def named(self, name: str, among: Sequence[Column] | None = None) -> list[Column]:

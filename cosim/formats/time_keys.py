@@ -1,7 +1,8 @@
-"""The key `time`, with which a scenario says what a table's header leaves in doubt."""
+"""The words for a time's unit, scale, origin and zone, and the key `time`, which says what a header does not."""
 
 from __future__ import annotations
 
+import re
 from collections.abc import Mapping
 from dataclasses import dataclass, fields
 from datetime import timedelta, timezone, tzinfo
@@ -10,13 +11,35 @@ from typing import Any
 from cosim.astro.time import SCALES
 from cosim.authoring.errors import BadValue, suggestion, under_key
 from cosim.authoring.values import choice
-from cosim.units import parse_unit
+from cosim.units import parse_unit, to_si
 
 from .dates import ORDERS, read_date
-from .headings import OFFSET, TIME_UNITS
 
 ORIGINS = ("start", "first_row", "unix", "gps", "j2000", "jd", "mjd", "gmat", "spreadsheet")
 TIME_DOC = "Of a CSV file: the name of its time's column, or any of column, unit, origin, scale, zone and order."
+OFFSET = re.compile(r"(?:(?<![a-z])(?:utc|gmt) ?|^|(?<= ))([+-]) ?(\d\d?)(?::?([0-5]\d))?$", re.IGNORECASE)
+
+
+def _spelled(**spellings: str) -> dict[str, str]:
+    return {word: meaning for meaning, words in spellings.items() for word in words.split()}
+
+
+# The words of a time's heading, and what each means.
+TIME_UNITS = _spelled(
+    ns="ns nsec nsecs nanos nanosec nanosecond nanoseconds",
+    us="us µs μs usec usecs micros microsec microsecond microseconds",
+    ms="ms msec msecs millis millisec millisecond milliseconds",
+    s="s sec secs second seconds",
+    min="min mins minute minutes",
+    h="h hr hrs hour hours",
+    d="d day days",
+)
+TIME_SCALES = _spelled(
+    utc="utc utcg gmt zulu", tai="tai taig", tt="tt tdt tdtg", tdb="tdb tdbg", gps="gps gpst gpsg", ut1="ut1", a1="a1"
+)
+TIME_ORIGINS = _spelled(
+    jd="jd jdate julian", mjd="mjd", gmat="modjulian", unix="unix posix", j2000="j2000 ephemeris et"
+)
 
 
 @dataclass(frozen=True)
@@ -65,7 +88,11 @@ def _checked(key: str, value: Any) -> str:
 
 
 def seconds_in(unit: str) -> float:
-    """The length of a unit of time. Letter case does not matter, since no time is meant in megaseconds."""
+    """The length of a unit of time, or of a tick like "10 ms". No time is meant in mega, so case does not matter."""
+    if unit[:1].isdigit():
+        if (seconds := to_si(unit, "s")) <= 0:
+            raise ValueError(f"{unit[:40]} is no length of a tick. Give one like 10 ms.")
+        return seconds
     spelled = TIME_UNITS.get(unit.lower(), unit.lower())
     known = {"s": 1.0, "ms": 1e-3, "us": 1e-6, "ns": 1e-9, "min": 60.0, "h": 3600.0, "d": 86400.0}
     if spelled in known:

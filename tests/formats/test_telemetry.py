@@ -60,6 +60,12 @@ def dated(heading, hour, second=0, form="2024-03-20 {:02d}:{:02d}:{:02d}"):
         log("time_j2000_tt [s]", J2000_TT, J2000_TT + 60),
         dated("Time (UTC+2)", 14),
         dated("time GMT-05:00", 7),
+        dated("Time UTC + 2", 14),
+        dated("time", 14, 0, "2024-03-20 {}:{:02d}:{:02d} GMT+2"),
+        dated("time", 12, 0, "2024:080:{}:{:02d}:{:02d}"),
+        dated("time", 12, 0, "20240320T{}{:02d}{:02d}"),
+        "| t | v |\n|---|---|\n| 0 | 1 |\n| 60 | 2 |\n",
+        "sat mode time v\nA x 0 1\nA x 60 2\n",
         dated("Time (Europe/Berlin)", 13),
         *(dated(name, 12, 18) for name in ("GPST", "gpsTime", "Time (GPSG)")),
         *(dated(name, 12, 37, "20 Mar 2024 {}:{:02d}:{}") for name in ("Time (TAIG)", "Sat.TAIGregorian")),
@@ -94,7 +100,10 @@ def test_a_log_is_read_as_its_header_says(text, read):
         (dated("local_time", 7), "zone", {"zone": -5}),
         (dated("Time (BDT)", 12, 18), "scale", {"scale": "gps"}),
         (log("timestamp", 0, 60_000), "unit", {"unit": "ms"}),
-        (log("time [ticks]", 0, 60_000), "unit", {"unit": "ms"}),
+        (log("time_ticks", 0, 600), "unit", {"unit": "0.1 s"}),
+        (log("time [10 ms]", 0, 6000), "unit", {"unit": "10 ms"}),
+        (dated("Time AWST", 20), "zone", {"zone": "UTC+8"}),
+        ("week,tow [s],v\n2306,302418,1\n2306,302478,2\n", "origin", {"origin": "2024-03-17", "scale": "gps"}),
         (log("time", J2000_TT, J2000_TT + 60), "origin", {"origin": "j2000", "scale": "tt"}),
         (log("time_j2000", J2000_TT, J2000_TT + 60), "scale", {"scale": "tt"}),
         (log("time", 45371.5, "45371.50069444444444"), "origin", {"origin": "spreadsheet"}),
@@ -117,6 +126,10 @@ def test_the_order_of_day_and_month_is_settled_by_any_row_or_by_its_key(read):
         read(text)
     assert read(text, {"order": "month_first"}, epoch=epoch)[0] == [-30 * day, day]
     assert read(f"{text}13/04/2024,3\n", epoch=epoch)[0] == [0, day, 10 * day]
+
+
+def test_the_scale_utc_leaves_the_headings_zone_in_force(read):
+    assert read(dated("Time (UTC+2)", 14), {"scale": "utc"})[0] == [0, 60]
 
 
 def test_unix_times_gain_the_leap_second_that_they_skip(read):
