@@ -3,14 +3,15 @@
 import copy
 import math
 from collections.abc import Mapping
+from functools import reduce
 
 import numpy as np
 
 from cosim.astro.quaternions import conjugate, multiply, to_body, to_rotation_vector
 from cosim.authoring.component import Component, built_in, description_of, traits_of
 from cosim.authoring.errors import BadValue
-from cosim.authoring.fields import Data, Derived, Field, Input, Output, Parameter, State, Value
-from cosim.numerics.vectors import Vector, add, cross, norm, scale, subtract, times
+from cosim.authoring.fields import Derived, Field, Input, Output, Parameter, State, Value
+from cosim.numerics.vectors import Vector, add, cross, dot, norm, scale, subtract, times
 
 # The rows of a law's gains. With a bandwidth they give an angular acceleration, which the inertia multiplies.
 _STIFFNESS, _DAMPING, _INTEGRAL, _SLEW_SHARE = range(4)
@@ -49,8 +50,8 @@ class Tracking(Component):
     reference = Input(4, default=[0, 0, 0, 1])
     reference_rate_gcrf = Input(3, "rad/s", default=0)
     _slew_angle = Derived(unit="rad", doc="Beyond it the spring pulls no harder, so that the damper sets the rate.")
-    _gains = Data(2)
-    _inertia = Data(2)
+    _gains = Derived((4, 3))
+    _inertia = Derived((3, 3), "kg*m^2", doc="Zero where the law needs none.")
     _has_bandwidth = Derived(dtype=bool)
 
     def declare(self) -> Mapping[str, Field]:
@@ -81,33 +82,41 @@ class Tracking(Component):
         return self._gives("bandwidth") or self._feeds_forward()
 
     def configure(self) -> None:
-        self._has_bandwidth = self._gives("bandwidth")
-        self._inertia = self._checked_inertia() if self._needs_inertia() else np.zeros((3, 3))
-        gains = np.ones((4, 3))
+        self._has_bandwidth, gains = self._gives("bandwidth"), self._gains
+        if self._needs_inertia():
+            self._check_inertia()
+            self._inertia = self.inertia
         if self._has_bandwidth:
             for key in (key for key in _DIRECT_GAINS if self._gives(key)):
                 raise BadValue(key, "`bandwidth` sets this gain too. Keep one of the two.")
             gains[_STIFFNESS], gains[_DAMPING] = self.bandwidth**2, 2.0 * self.damping_ratio * self.bandwidth
         else:
             gains[_STIFFNESS], gains[_DAMPING] = self.stiffness, self.damping
-        gains[_INTEGRAL] = self._integral_gains()
-        self._slew_angle, pulls = math.inf, gains[_STIFFNESS] > 0
-        if math.isfinite(self.max_rate) and pulls.any():
-            if not gains[_DAMPING, pulls].all():
-                raise BadValue("max_rate", "only damping can hold a rate down. Give `damping` above zero.")
-            angles = self.max_rate * gains[_DAMPING, pulls] / gains[_STIFFNESS, pulls]
-            self._slew_angle, gains[_SLEW_SHARE] = angles.min(), 0.0
-            gains[_SLEW_SHARE, pulls] = angles.min() / angles
-        self._gains = gains
+        gains[_INTEGRAL], gains[_SLEW_SHARE] = self._integral_gains(), 1.0
+        self._slew_angle = math.inf
+        if math.isfinite(self.max_rate):
+            self._limit_rate()
 
-    def _checked_inertia(self) -> Value:
-        inertia = np.array(self.inertia, float)
-        if inertia.shape != (3, 3) or not inertia.any():
+    def _limit_rate(self) -> None:
+        """Each axis with a spring has an angle at which it calls for `max_rate`. The least of them sets the scale."""
+        stiffness, damping = self._gains[_STIFFNESS], self._gains[_DAMPING]
+        angles = {axis: self.max_rate * damping[axis] / stiffness[axis] for axis in range(3) if stiffness[axis] > 0}
+        if any(angle == 0 for angle in angles.values()):
+            raise BadValue("max_rate", "only damping can hold a rate down. Give `damping` above zero.")
+        if angles:
+            least = self._slew_angle = reduce(np.minimum, angles.values())
+            for axis in range(3):
+                self._gains[_SLEW_SHARE, axis] = least / angles[axis] if axis in angles else 0.0
+
+    def _check_inertia(self) -> None:
+        inertia = self.inertia
+        if np.shape(inertia) != (3, 3) or not inertia.any():
             user = "`bandwidth`" if self._has_bandwidth else "the input `reference_acceleration_gcrf`"
             raise BadValue("inertia", f"{user} needs it, and there is no attitude to take it from. Add it.")
-        if not np.allclose(inertia, inertia.T, rtol=1e-6, atol=0) or np.linalg.eigvalsh(inertia)[0] <= 0:
+        across = cross(inertia[0], inertia[1])
+        minors = inertia[0, 0], across[2], dot(across, inertia[2])  # all above zero, by Sylvester's criterion
+        if not np.allclose(inertia, inertia.T, atol=1e-9 * inertia.max()) or not all(minor > 0 for minor in minors):
             raise BadValue("inertia", "it must be symmetric, with principal moments above zero.")
-        return inertia
 
     def _integral_gains(self) -> Value:
         return 0.0
