@@ -2,14 +2,18 @@
 
 from __future__ import annotations
 
+import math
+
 from cosim.assembly.assembly import Assembly
 from cosim.fmi.model_exchange import ModelExchange
-from cosim.fmi.step_ends import Arrival, NextArrival, Settling
+from cosim.fmi.step_ends import Arrival, NextArrival, SearchPace, Settling
 from cosim.kernel.machine import LOOK_AHEAD, UPDATE
 from cosim.planning.model import Signal
 from cosim.planning.plan import Plan
 
 _FIRST_STEPS = 64  # in a period, until the course of the states is known
+_FIRST_LOOKS = 4096  # the same, until that of the indicators is
+_GOLDEN = 0.6180339887  # of a period, so that no signal with a round frequency looks the same at each search
 
 
 def follow_breakpoints(assembly: Assembly, name: str, session: ModelExchange) -> None:
@@ -39,6 +43,14 @@ def follow_breakpoints(assembly: Assembly, name: str, session: ModelExchange) ->
         arrival.fill(largest=arena.store(abs(driver.states[: driver.state_count])))
     arrival.later = later
     system.on_breakpoint = [*system.on_breakpoint, linker.action(arrival, name)]
+
+
+def pace_searches(assembly: Assembly, name: str) -> None:
+    """Has the search for an FMU's state events follow how often they come."""
+    cross = assembly.updates.crossings[name]
+    longest_ns = math.ceil(_GOLDEN * cross.detector.span_ns)
+    pace = SearchPace(assembly.arena, cross=cross, shortest_ns=longest_ns // _FIRST_LOOKS + 1, longest_ns=longest_ns)
+    cross.detector.search.program = [assembly.linker.action(pace, name), *cross.detector.search.program]
 
 
 def _is_relaxed(plan: Plan, name: str) -> bool:

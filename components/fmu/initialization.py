@@ -21,7 +21,7 @@ from cosim.planning.model import Model, Node, Signal
 
 from .algebraic_loops import AlgebraicLoop
 from .base import FmuBase
-from .breakpoints import follow_breakpoints
+from .breakpoints import follow_breakpoints, pace_searches
 from .ending import ASKED_TO_END, end_run
 from .iteration import FmuLoop
 from .side_outputs import outside_name
@@ -49,6 +49,8 @@ def start_all(caller: FmuBase, assembly: Assembly) -> None:
             raise EndRun(f"{name}: {ASKED_TO_END}")
     for name in (name for system in assembly.plan.systems for name in system.members if name in sessions):
         follow_breakpoints(assembly, name, sessions[name])
+        if sessions[name].driver.indicator_count:
+            pace_searches(assembly, name)
     for name in (name for name in sessions if not model.nodes[name].is_continuous):
         # The driver requires only those outputs to be finite that the scenario reads.
         read = (Signal(name, key) for key in sorted(used[name]) if isinstance(model.nodes[name].fields[key], Output))

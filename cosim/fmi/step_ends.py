@@ -9,6 +9,7 @@ from __future__ import annotations
 import math
 
 from cosim.kernel.clocks import NEVER
+from cosim.kernel.crossings import Cross
 from cosim.kernel.history import System, knot_at, values_of
 from cosim.kernel.machine import UNSET, Action, Event, Instant, invoke, perform, set_alarm
 from cosim.kernel.stepping import try_step
@@ -19,6 +20,7 @@ from .equations import FmuEquations, complete, derivative, note_inputs
 
 _CHORD_ERROR = 5e-4  # of the largest size that a state has had
 _SMALL = 1e-3  # of its nominal value: no state counts as smaller
+_ONE_EVENT_NS = 1000  # crossings this close are the two sides of one hysteresis
 _JUDGED_STEPS, _MOST_ROUNDS = 20_000, 1000
 
 
@@ -131,3 +133,22 @@ class NextArrival(Struct):
             set_alarm(self.event, end_ns, instant)
         else:
             self.event.due_ns = UNSET
+
+
+class SearchPace(Struct):
+    """The action that sets how far the next search for a crossing reaches, up to `longest_ns`.
+
+    An indicator may swing many times within a step, if no state follows it. So the searches start short after a
+    crossing, at a quarter of the time since the one before, and grow with the time that has passed without one.
+    """
+
+    cross: Cross
+    crossed_ns: int
+    shortest_ns: int
+    longest_ns: int
+
+    def run(self, instant: Instant) -> None:
+        if self.cross.last_ns > self.crossed_ns + _ONE_EVENT_NS:
+            self.shortest_ns = min((self.cross.last_ns - self.crossed_ns) // 4, self.longest_ns // 16 + 1)
+            self.crossed_ns = self.cross.last_ns
+        self.cross.detector.span_ns = min(max((instant.ns - self.crossed_ns) // 2, self.shortest_ns), self.longest_ns)

@@ -52,6 +52,15 @@ def test_an_indicator_that_crosses_and_returns_within_a_step_has_its_events(tiny
     assert run(0.1, {"bump": bump}, "bump.x")[-1] == pytest.approx(2e-4, abs=3e-9)
 
 
+@pytest.mark.parametrize(("frequency", "level"), [(50, 0.5), (400, -0.9), (1000, 0.99), (37, 0.2)])
+def test_an_indicator_that_swings_many_times_in_a_period_has_all_its_events(tiny, run, frequency, level):
+    """x counts the time for which a sine is above a level. Nothing in x shortens the integrator's steps."""
+    code = f"#define WAVE (sin(2 * M_PI * {frequency} * t) - {level})\n#define INDICATORS z[0] = WAVE\n"
+    code += "#define EVENT r[1] = WAVE > 0\n#define RATES dx[0] = r[1]"
+    wave = tiny(code, *STATE, kind="ModelExchange", flags='completedIntegratorStepNotNeeded="true"', indicators=1)
+    assert run(1, {"wave": wave}, "wave.x")[-1] == pytest.approx(np.arccos(level) / np.pi, abs=2e-6)
+
+
 @pytest.mark.parametrize("isolate", [False, True])
 def test_a_jump_of_an_input_is_an_event_and_a_kink_is_none(probe, run, version, isolate):
     rows = [[0, 0], [0.25, 1], [0.55, 3], [1, 3]]
