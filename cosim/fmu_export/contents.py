@@ -70,7 +70,7 @@ class Contents:
         tape = self._start.tape
         if not -(2 ** _SEED_BITS[version]) <= (self.model.seed or 0) < 2 ** _SEED_BITS[version]:
             tape.pin(tape.bit(SEED), f"it does not fit an integer of FMI {version}")
-        Trials(definition, plain, self._start).sift(hopeful)
+        Trials(definition, plain, self._start, hopeful).sift()
         self._effects = effects_of(self._start, plain)
         for name, source in self._inputs.items():
             if reason := tape.reasons.get(str(source)):

@@ -6,8 +6,10 @@ and the components must arrive at what the tape predicts.
 
 from __future__ import annotations
 
+from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
+from itertools import product
 from typing import Any
 
 import numpy as np
@@ -73,35 +75,57 @@ def _has_keys(definition: Definition, node: Node) -> bool:
 
 
 class Trials:
-    """Tries leaves with other values. `plain` are the components as the scenario itself starts them."""
+    """Tries some `signals`, and the seed, with other values. `plain` are the components as the scenario starts them.
 
-    def __init__(self, definition: Definition, plain: Instances, start: Start) -> None:
-        self._definition, self._plain, self._start = definition, plain, start
+    The same key of components that are alike, as those of a fleet are, forms a *family*, which is tried as one.
+    """
+
+    def __init__(self, definition: Definition, plain: Instances, start: Start, signals: Sequence[Signal]) -> None:
+        self._definition, self._plain, self._start, self._tape = definition, plain, start, start.tape
+        self._signals = {str(signal): signal for signal in signals}
         with quietly() as caught:
             started(definition.plan())
         self._warnings = len(caught)
 
-    def sift(self, signals: Sequence[Signal]) -> None:
-        """Pins those of some signals, and the seed, that cannot be offered."""
-        tape = self._start.tape
+    def sift(self) -> None:
+        """Pins those that cannot be offered."""
+        tape = self._tape
         used = tape.leaves_of(store.node for store in self._start.stores)
-        self._signals = {str(signal): signal for signal in signals}
-        for name in (name for name in self._signals if name not in tape.reasons):
-            if not tape.bit(name) & used:
-                tape.pin(tape.bit(name), "the scenario sets it in another way")
-            elif place := self._broken_guard(tape.evaluate({name: self._nudged(name)}, {})):
-                tape.pin(tape.bit(name), f"{place} would decide otherwise for any other value")
-        self._accept([], [name for name in (SEED, *self._signals) if name not in tape.reasons])
+        tape.pin(sum(map(tape.bit, self._signals)) & ~used, "the scenario sets it in another way")
+        for family in self._families():
+            self._pin_where_guards_break(family)
+        families = [[SEED], *self._families()]
+        self._accept([], families)
+        # One key may be the default of another, which shows only if that is not given. These halves part each pair.
+        for bit, side in product(range(len(families).bit_length()), (0, 1)):
+            self._accept([], [family for number, family in enumerate(families) if number >> bit & 1 == side])
 
-    def _accept(self, accepted: list[str], names: list[str]) -> None:
+    def _families(self) -> list[list[str]]:
+        families = defaultdict(list)
+        for name, signal in self._signals.items():
+            if name not in self._tape.reasons:
+                node = self._plain.plan.model.nodes[signal.node]
+                families[type(node.component), frozenset(node.keys), signal.field].append(name)
+        return list(families.values())
+
+    def _pin_where_guards_break(self, family: list[str]) -> None:
+        tape, leaves = self._tape, sum(map(self._tape.bit, family))
+        with quietly():
+            values = tape.evaluate({name: self._nudged(name) for name in family}, {})
+        for node, place in tape.guards:
+            if bool(values[node]) != bool(tape.nodes[node].value):
+                tape.pin(tape.nodes[node].leaves & leaves, f"{place} would decide otherwise for a value nearby")
+
+    def _accept(self, accepted: list[str], families: list[list[str]]) -> None:
         """Tries all together, and halves them where that fails."""
-        if self._agree([*accepted, *names]):
+        names = [name for family in families for name in family if name not in self._tape.reasons]
+        if not names or self._agree([*accepted, *names]):
             accepted += names
-        elif len(names) == 1:
-            self._start.tape.pin(self._start.tape.bit(names[0]), "giving it changes more than its own value")
-        elif names:
-            self._accept(accepted, names[: len(names) // 2])
-            self._accept(accepted, names[len(names) // 2 :])
+        elif len(families) == 1:
+            self._tape.pin(sum(map(self._tape.bit, names)), "giving it changes more than its own value")
+        else:
+            self._accept(accepted, families[: len(families) // 2])
+            self._accept(accepted, families[len(families) // 2 :])
 
     def _nudged(self, name: str) -> Any:
         """A value nearby, and within the bounds. A symmetric matrix stays so."""
@@ -112,10 +136,6 @@ class Trials:
         step = 1 if value.dtype == int else weights * (_NUDGE * np.abs(value).max() or _NUDGE_FROM_ZERO)
         most = getattr(field, "at_most", None)
         return np.where(most is not None and value + step > most, value - step, value + step)
-
-    def _broken_guard(self, values: Sequence[float]) -> str:
-        tape = self._start.tape
-        return next((place for node, place in tape.guards if bool(values[node]) != bool(tape.nodes[node].value)), "")
 
     def _agree(self, names: Sequence[str]) -> bool:
         model, definition = self._plain.plan.model, self._definition
@@ -131,7 +151,7 @@ class Trials:
             with quietly() as caught:
                 actual = started(definition.plan())
             with quietly():
-                values = self._start.tape.evaluate(given | ({SEED: None} if streams else {}), streams)
+                values = self._tape.evaluate(given | ({SEED: None} if streams else {}), streams)
         except (ScenarioError, RunError):
             return False
         if len(caught) > self._warnings or _structure(actual.plan) != _structure(self._plain.plan):

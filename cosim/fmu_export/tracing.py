@@ -76,6 +76,8 @@ def started(plan: Plan) -> Instances:
 def differing(one: Any, other: Any) -> bool:
     """Whether two arrays differ by more than the rounding of another order of operations."""
     one, other = np.asarray(one), np.asarray(other)
+    if one.shape == other.shape and (one is other or one.tobytes() == other.tobytes()):
+        return False
     if one.dtype != float or one.shape != other.shape:
         return not np.array_equal(one, other)
     return not np.allclose(one, other, 0.0, 1e-13 * np.abs(one[np.isfinite(one)]).max(initial=0.0), equal_nan=True)
