@@ -13,6 +13,7 @@ from cosim.authoring.fields import Input, Output
 from cosim.authoring.lint.sources import names_used
 from cosim.components.hardware import External
 from cosim.hil.items import described
+from cosim.planning.calls import outputs_by_method
 from cosim.planning.draft import Draft
 from cosim.planning.model import Model, Node, Signal
 from cosim.planning.names import Names
@@ -71,7 +72,7 @@ def _input_named(name: str, nodes: Mapping[str, Node]) -> Signal:
     if field not in node.public(Input):
         raise ValueError(f"{owner} has no input {field!r}.{suggestion(field, node.public(Input), 'Its inputs are')}")
     kind = type(node.component)
-    is_early = field in names_used(kind, ["configure"]) and field not in names_used(kind, _RUNNING)
+    is_early = field in names_used(kind, ["configure"]) and field not in names_used(kind, _running_methods(node))
     if is_early or getattr(node.fields[field], "initial", False):
         raise ValueError(f"{owner} reads {field} only before the run, so it would miss what the FMU is given later.")
     return Signal(node.name, field)
@@ -118,11 +119,17 @@ def refuse_python(plan: Plan) -> None:
             warnings.warn(f"{name}: the FMU leaves out {method}, and whatever that would report", stacklevel=1)
 
 
+def _running_methods(node: Node) -> set[str]:
+    """The component's methods that the loop calls."""
+    own = {name for name in _RUNNING if defines(node.component, name)}
+    return own | (outputs_by_method(node).keys() - _RUNNING if node.is_continuous else set())
+
+
 def _obstacle(node: Node) -> str:
     kind, traits = type(node.component), traits_of(node.component)
     if isinstance(node.component, Native):
         return f"it runs code from another file, which the FMU would not hold. {_ELSEWHERE}"
-    if traits.is_compiled or kind.step is External.step or not any(defines(node.component, one) for one in _RUNNING):
+    if traits.is_compiled or kind.step is External.step or not _running_methods(node):
         return ""
     remedy = _ELSEWHERE if traits.is_built_in else f"Put @compiled above the class {kind.__name__}."
     return f"{kind.__name__} runs as plain Python. {remedy}"

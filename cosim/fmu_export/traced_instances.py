@@ -12,7 +12,7 @@ import numpy as np
 
 from cosim.assembly.instances import Instances
 from cosim.assembly.records import Instance, Record
-from cosim.authoring.component import at_work, defines
+from cosim.authoring.component import at_work
 from cosim.authoring.lint.sources import names_used
 from cosim.native.layout import Holds
 from cosim.native.memory import Arena
@@ -113,8 +113,7 @@ class TracedInstances(Instances):
         vars(component).update({key: field for key, field in record.fields.items() if field.ndim})
         make_opaque(record.fields["random"], self.tape.bit(SEED))
         for method in outputs_by_method(instance.node) if instance.node.is_continuous else ():
-            if defines(component, method):
-                vars(component)[method] = partial(self._output, name, getattr(component, method))
+            vars(component)[method] = partial(self._output, name, getattr(component, method))
 
     def _output(self, name: str, method: Callable[[float], None], t: float) -> None:
         """Runs an `output` untraced. What it sets mostly goes unread, and then its branches need restrict nothing."""
