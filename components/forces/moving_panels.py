@@ -20,8 +20,8 @@ class _OnABody(Continuous):
     """The force and the torque on one body's panels for a unit density or pressure, about the hub's origin."""
 
     body: Value = Option(str, doc="As the panels name it.")
-    direction_gcrf = Input(3, ANY_UNIT)
-    quaternion = Input(4)
+    _direction_gcrf = Input(3, ANY_UNIT)
+    _quaternion = Input(4)
     _pose = Input((4, 3))
     _panel_area = Input(unit="m^2", source="panels.area")  # has the Panels configured first
     _push = Output((2, 3))
@@ -34,7 +34,7 @@ class _OnABody(Continuous):
         raise NotImplementedError
 
     def output(self, t: float) -> None:
-        force, torque = self._own_push(to_body(self.quaternion, self.direction_gcrf))
+        force, torque = self._own_push(to_body(self._quaternion, self._direction_gcrf))
         force = times(self._pose, force)
         self._push = force, add(times(self._pose, torque), cross(self._pose[3], force))
 
@@ -72,7 +72,7 @@ def follow_panels(builder: Builder, attitude: str, joints: Collection[str]) -> N
         directions = [wire for wire in builder.into(surface.name) if wire.target.field == field]
         for index, (name, body) in enumerate(() if "area" in set(surface.keys) else bodies.items()):
             part = builder.add(f"panels_{number}_{index}", (PanelsInAir if in_air else PanelsInSunlight)(body=name))
-            builder.connect(body, part, quaternion="quaternion", _pose="_pose")
+            builder.connect(body, part, _quaternion="quaternion", _pose="_pose")
             builder.connect(part, surface.name, _moving="_push")
             for wire in directions:
-                tap(builder, wire, part, "direction_gcrf")
+                tap(builder, wire, part, "_direction_gcrf")

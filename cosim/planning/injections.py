@@ -181,5 +181,8 @@ def _inject_into_continuous(injection: Injection, keys: Mapping[str, Any], path:
 
 def _is_physics(wire: Wire, draft: Draft) -> bool:
     reader = draft.nodes[wire.target.node]
-    is_by_role = getattr(reader.fields[wire.target.field], "source", "") or wire.target.field.startswith("_")
+    # An output with a `target`, such as a force, acts with its fault on all that it pushes.
+    acts = getattr(draft.nodes[wire.source.node].fields[wire.source.field], "target", "")
+    is_private = wire.target.field.startswith("_") and not acts
+    is_by_role = getattr(reader.fields[wire.target.field], "source", "") or is_private
     return reader.is_continuous and bool(is_by_role)

@@ -59,6 +59,15 @@ def test_each_kind_of_push_moves_the_orbit_and_leaves_the_slosh_behind(fly, push
     assert (mass == 100).all()
 
 
+def test_a_fault_on_a_force_reaches_the_orbit_and_the_parts_alike(run):
+    parts = {"attitude": HUB, "orbit": ORBIT, "slosh": SLOSH, "jets": jets(inputs={})}
+    faults = [{"signal": "jets.force", "kind": "stuck", "value": [50, 0, 0]}]
+    (coasting,) = run(parts, "orbit.velocity", 1, compiled=False)
+    velocity, displacement = run(parts, "orbit.velocity slosh.displacement", 1, faults=faults, compiled=False)
+    assert displacement[-1] == pytest.approx(-5 / 9 * (1 - np.cos(1)), abs=1e-7)
+    np.testing.assert_allclose(velocity[-1] - coasting[-1], [0.5, 0, 0], atol=1e-6)
+
+
 def test_gravity_moves_no_joint(fly):
     (displacement,) = fly({"orbit": ORBIT | {"forces": ["j2"]}, "slosh": SLOSH}, "slosh.displacement")
     assert not displacement.any()
