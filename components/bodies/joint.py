@@ -41,7 +41,6 @@ class _Driven(Frame):
     stiffness: Any
     rest: Any
     damping: Any
-    latch: Any
     _load: Any
 
 
@@ -96,8 +95,6 @@ class Joint(_Driven, Massive):
     def _configure_joint(self, motor: str) -> float:
         """Returns the coordinate at the start. `motor` is the name of the motor's input."""
         require_unchanged(self, "axis")
-        if vars(self).setdefault("_first_latch", self.latch) != self.latch:
-            raise BadValue("latch", "it cannot move during a run. To hold the joint from some time on, set `locked`.")
         self._is_prescribed = "speed_command" in self.context.connected
         if self._is_prescribed and motor in self.context.connected:
             raise BadValue(

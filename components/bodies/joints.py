@@ -149,7 +149,7 @@ class _Latching(Continuous):
 
     @expands
     def _find_side(self, builder: Builder) -> None:
-        builder.allow_changes("latch")  # the joint refuses that itself
+        """It reads `latch`, which therefore cannot change during a run."""
         self._side = np.sign(self._coordinate() - self.latch)
         self._is_short = self._side != 0
 

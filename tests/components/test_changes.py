@@ -127,7 +127,12 @@ GIMBALS |= {"rotor_momentum": (0.1, 0.2)}
 
 def joint(unit):
     spring = {"stiffness": (1, 2), "rest": (0.1, 0.2), "damping": (0.1, 0.3), "locked": (False, True)}
-    free = Bench(MASSIVE | spring | fixed(axis=([0, 0, 1], [1, 0, 0])) | {"latch": (3, Refused(2, "cannot move"))})
+    free = Bench(
+        MASSIVE
+        | spring
+        | fixed(axis=([0, 0, 1], [1, 0, 0]))
+        | {"latch": (3, Refused(2, "Give the value in the scenario"))}
+    )
     speed = {"speed": {"type": "Table", "unit": unit, "rows": [[0, 0.1]]}}
     return [free, Bench({"lag": (2, 4)}, {"axis": [0, 0, 1]}, {"speed_command": "speed.value"}, speed)]
 
