@@ -1,7 +1,7 @@
 """Memory and time to read a large file and run through all of it, beside those for a file a tenth as long.
 
 Each file is read in a process of its own. The memory is that process's peak, less what it held after running a
-small file of the same kind, so it counts the reading, the tables of the run and their copy in the run's own memory.
+small file of the same kind, so it counts the reading, the run's tables and the run.
 The time is processor time. Give the larger files' size in MB, and then any kinds, to change what is measured.
 """
 

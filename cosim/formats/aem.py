@@ -7,7 +7,7 @@ of the second frame in the first, and its rate is that of the second against the
 from __future__ import annotations
 
 import re
-from typing import TypeAlias
+from collections.abc import Sequence
 
 import numpy as np
 
@@ -18,10 +18,8 @@ from .ccsds import Block, Message
 from .frames import Frame, centre_named, find_frame, frame_named
 from .oem import blocks_of_one_object, stated_interpolation, useable_span
 from .rotations import conjugates, from_euler_angles, in_body_axes, products, unit_vectors
-from .segments import Segment, split_at_manoeuvres, unit_quaternions
+from .segments import Segment, Turns, in_parts, split_at_manoeuvres, unit_quaternions
 from .source import squeezed
-
-Turns: TypeAlias = tuple[Array, Array | None]
 
 _QUATERNION = ("Q1", "Q2", "Q3", "QC")
 _ANGLES = ("ANGLE_1", "ANGLE_2", "ANGLE_3")
@@ -55,15 +53,22 @@ def _segment(block: Block, is_first_version: bool) -> Segment:
     frame, reference = _reference(block)
     names = _columns(block, is_first_version)
     origin, times, table = block.table(names)
-    columns = dict(zip(names, table.T, strict=True))
-    read = _from_quaternions if "QC" in columns else _from_angles if "ANGLE_1" in columns else _from_spin
-    quaternions, rates = read(block, columns)
-    if "ANGVEL_X" in columns:
-        rates = np.radians(_picked(columns, _ANGULAR_VELOCITY))
-        rates = rates if _rate_frame(block) == ends[1] else in_body_axes(quaternions, rates)
-    if reference == ends[1]:
-        quaternions = conjugates(quaternions)
-        rates = None if rates is None else -in_body_axes(quaternions, rates)
+
+    def convert(rows: Array, lines: Sequence[int]) -> Turns:
+        columns = dict(zip(names, rows.T, strict=True))
+        if "ANGLE_1" in columns:
+            quaternions, rates = _from_angles(block, columns)
+        else:
+            quaternions, rates = (_from_quaternions if "QC" in columns else _from_spin)(block, columns, lines)
+        if "ANGVEL_X" in columns:
+            rates = np.radians(_picked(columns, _ANGULAR_VELOCITY))
+            rates = rates if _rate_frame(block) == ends[1] else in_body_axes(quaternions, rates)
+        if reference == ends[1]:
+            quaternions = conjugates(quaternions)
+            rates = None if rates is None else -in_body_axes(quaternions, rates)
+        return quaternions, rates
+
+    quaternions, rates = in_parts(table, block.row_lines, convert)
     centre = centre_named(block.entry("CENTER_NAME", "").text)
     stated = stated_interpolation(block, has_rates=rates is not None), useable_span(block, origin)
     return Segment(block.source, block.row_lines, origin, times, quaternions, rates, frame, centre, *stated)
@@ -105,8 +110,8 @@ def _sequence(block: Block) -> tuple[int, int, int]:
     return block.parsed("EULER_ROT_SEQ", lambda text: parse_sequence(text[:40]))
 
 
-def _from_quaternions(block: Block, columns: dict[str, Array]) -> Turns:
-    quaternions = unit_quaternions(block.source, block.row_lines, _picked(columns, _QUATERNION))
+def _from_quaternions(block: Block, columns: dict[str, Array], lines: Sequence[int]) -> Turns:
+    quaternions = unit_quaternions(block.source, lines, _picked(columns, _QUATERNION))
     if "QC_DOT" in columns:
         derivatives = _picked(columns, _COLUMNS["QUATERNION/DERIVATIVE"][4:])
         return quaternions, 2.0 * products(conjugates(quaternions), derivatives)[:, :3]
@@ -124,7 +129,7 @@ def _from_angles(block: Block, columns: dict[str, Array]) -> Turns:
     return quaternions, rates if has_rates else None
 
 
-def _from_spin(block: Block, columns: dict[str, Array]) -> Turns:
+def _from_spin(block: Block, columns: dict[str, Array], lines: Sequence[int]) -> Turns:
     """The body spins about its z axis, and with nutation that axis turns about the angular momentum."""
     ascension, declination, phase, spin = np.radians(_picked(columns, _SPIN)).T
     angles = np.column_stack([np.pi / 2 + ascension, np.pi / 2 - declination, phase])
@@ -135,7 +140,7 @@ def _from_spin(block: Block, columns: dict[str, Array]) -> Turns:
     elif "NUTATION" in columns:
         periods = columns["NUTATION_PER"]
         if not (np.abs(periods) > 1e-9).all():
-            line = block.row_lines[int(np.abs(periods).argmin())]
+            line = lines[int(np.abs(periods).argmin())]
             raise block.source.error(line, "the period of the nutation is zero. Correct it, or use SPIN.")
         tilt, phase = np.radians(_picked(columns, ("NUTATION", "NUTATION_PHASE"))).T
         rates = rates + (2 * np.pi / periods)[:, None] * unit_vectors(-phase, np.pi / 2 - tilt)

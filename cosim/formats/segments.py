@@ -3,9 +3,9 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
-from typing import Any, NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -17,6 +17,11 @@ from .source import MOST_SEGMENTS, Source
 
 HIGHEST_DEGREE = 23
 LENGTH_TOLERANCE = 0.02  # of a quaternion
+
+_ROWS_AT_ONCE = 5000
+
+# Quaternions, and body rates if the file has them.
+Turns: TypeAlias = tuple[Array, Array | None]
 
 
 class Interpolation(NamedTuple):
@@ -80,6 +85,17 @@ def split_at_manoeuvres(segment: Segment, boundaries: Sequence[int] = ()) -> lis
     firsts, lasts = [0, *(first for _, first in splits)], [*(last for last, _ in splits), len(segment.times) - 1]
     parts = [segment.rows(slice(first, last + 1)) for first, last in zip(firsts, lasts, strict=True) if last > first]
     return parts or [segment.rows(slice(-1, None))]
+
+
+def in_parts(table: Array, lines: Any, convert: Callable[[Array, Any], Turns]) -> Turns:
+    """Quaternions and rates from some rows and their lines at a time, which keeps what is made on the way small."""
+    quaternions, rates = np.empty((len(table), 4)), None
+    for part in (slice(begin, begin + _ROWS_AT_ONCE) for begin in range(0, len(table), _ROWS_AT_ONCE)):
+        quaternions[part], some_rates = convert(table[part], lines[part])
+        if some_rates is not None:
+            rates = np.empty((len(table), 3)) if rates is None else rates
+            rates[part] = some_rates
+    return quaternions, rates
 
 
 def unit_quaternions(source: Source, lines: Sequence[int], quaternions: Array) -> Array:

@@ -5,7 +5,7 @@ from __future__ import annotations
 import itertools
 import re
 from array import array
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 
@@ -20,7 +20,7 @@ from .frames import Frame, centre_named, frame_named
 from .keywords import MOST_KEYWORDS, Entry, Keywords
 from .numerals import NUMBER
 from .rotations import from_euler_angles, from_matrices
-from .segments import HIGHEST_DEGREE, Interpolation, Segment, split_at_manoeuvres, unit_quaternions
+from .segments import HIGHEST_DEGREE, Interpolation, Segment, Turns, in_parts, split_at_manoeuvres, unit_quaternions
 from .source import MOST_ROWS, MOST_SEGMENTS, Source, squeezed
 
 _BEGIN = re.compile(r"^[ \t]*BEGIN[ \t]+(Ephemeris|Attitude)\b", re.IGNORECASE | re.MULTILINE)
@@ -93,7 +93,7 @@ class StkFile(Keywords):
         (origin, seconds), boundaries = self._time_reader(), self.boundaries
         times, table = self._table(seconds)
         is_orbit = self.kind == "Ephemeris"
-        values, rates = self._states(table, centre) if is_orbit else self._attitudes(table)
+        values, rates = self._states(table, centre) if is_orbit else in_parts(table, self.row_lines, self._attitudes)
         stated = self._frame(centre, origin), centre, self._interpolation(has_rates=rates is not None)
         whole = Segment(self.source, self.row_lines, origin, times, values, rates, *stated)
         return split_at_manoeuvres(whole, [self._row_at(times, seconds, entry) for entry in boundaries])
@@ -115,7 +115,7 @@ class StkFile(Keywords):
         return origin, lambda cells, line: _SECONDS[name] * self.source.numbers([" ".join(cells)], line)[0]
 
     def _table(self, seconds: Callable[[list[str], int], float]) -> tuple[Array, Array]:
-        width, values = self.choice(_ROWS, _WIDTHS[self.kind]), array("d")
+        width, times, values = self.choice(_ROWS, _WIDTHS[self.kind]), array("d"), array("d")
         time_cells = 4 if squeezed(self.entry("TimeFormat", "").text).endswith("G") else 1
         # As in STK, rows beyond the stated number are not read.
         count = self.whole_number(f"NumberOf{self.kind}Points", MOST_ROWS, min(self._row_count, MOST_ROWS + 1))
@@ -132,12 +132,11 @@ class StkFile(Keywords):
             if len(cells) != time_cells + width:
                 cause = f"the row has {len(cells)} cells, and {self.entry(_ROWS).text} has a time and {width} numbers."
                 raise self.source.error(line, f"{cause} Give those, with spaces between.")
-            values.append(seconds(cells[:time_cells], line))
-            if abs(values[-1]) > LONGEST_SPAN:
+            times.append(seconds(cells[:time_cells], line))
+            if abs(times[-1]) > LONGEST_SPAN:
                 raise self.source.error(line, "this time is centuries from the ScenarioEpoch. Correct it.")
             values.extend(self.source.numbers(cells[time_cells:], line))
-        table = np.frombuffer(values).reshape(count, -1)
-        return table[:, 0], table[:, 1:]
+        return np.frombuffer(times), np.frombuffer(values).reshape(count, -1)
 
     def _row_at(self, times: Array, seconds: Callable[[list[str], int], float], boundary: Entry) -> int:
         time = seconds(boundary.text.split(), boundary.line)
@@ -189,14 +188,14 @@ class StkFile(Keywords):
             )
         return table
 
-    def _attitudes(self, table: Array) -> tuple[Array, Array | None]:
+    def _attitudes(self, table: Array, lines: Sequence[int]) -> Turns:
         name = self.entry(_ROWS).text.upper()
         rates = np.radians(table[:, -3:]) if name.endswith(("ANGVELS", "RATES")) else None
         if "QUAT" in name:
             order = [1, 2, 3, 0] if name.endswith("FIRST") else [0, 1, 2, 3]
-            return unit_quaternions(self.source, self.row_lines, table[:, order]), rates
+            return unit_quaternions(self.source, lines, table[:, order]), rates
         if "DCM" in name:
-            return from_matrices(self._checked(table[:, :9].reshape(-1, 3, 3)).mT), rates
+            return from_matrices(self._checked(table[:, :9].reshape(-1, 3, 3), lines).mT), rates
         text, line, _ = self.entry("Sequence", "321" if "YPR" in name else "313")
         with self.source.at(line):
             sequence, columns = parse_sequence(text[:40]), [0, 1, 2]
@@ -210,8 +209,8 @@ class StkFile(Keywords):
         quaternions, body_rates = from_euler_angles(np.radians(table[:, columns]), angle_rates, sequence)
         return quaternions, None if rates is None else body_rates
 
-    def _checked(self, matrices: Array) -> Array:
+    def _checked(self, matrices: Array, lines: Sequence[int]) -> Array:
         errors = np.abs(matrices @ matrices.mT - np.eye(3)).max(axis=(1, 2)) + (np.linalg.det(matrices) < 0)
         if errors.max() > 0.02:
-            raise self.source.error(self.row_lines[int(errors.argmax())], "this is no rotation matrix. Correct it.")
+            raise self.source.error(lines[int(errors.argmax())], "this is no rotation matrix. Correct it.")
         return matrices
