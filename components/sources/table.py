@@ -96,9 +96,8 @@ class Table(Continuous):
             bridge = "The row holds within it." if self.between == "hold" else "A straight line crosses it."
             warn_of_gaps(source, times, lines, (0.0, self.context.duration), bridge)
         if self.between == "hold" or len(times) == 1:
-            self._times, self._pieces = times, values[:, :, None]
-            return
-        if self.between == "linear":
+            pieces = values[:-1, :, None]
+        elif self.between == "linear":
             pieces = np.stack([np.diff(values, axis=0) / np.diff(times)[:, None], values[:-1]], axis=2)
         else:
             pieces = _spline(times, values, gaps_in(times).tolist() if source else [])
