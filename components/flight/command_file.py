@@ -5,10 +5,11 @@ from typing import Any
 
 from cosim.authoring.errors import suggestion
 from cosim.formats.dates import looks_like_date, read_date
-from cosim.formats.headings import TIME_SCALES, TIME_UNITS, Column
+from cosim.formats.headings import Column
 from cosim.formats.numerals import is_number, number_and_unit
 from cosim.formats.sheets import Sheet
 from cosim.formats.source import Source
+from cosim.formats.time_keys import TIME_SCALES, TIME_UNITS
 
 _KEYS = {key: key for key in ("at", "to", "from", "when", "for", "after")}
 _KEYS |= {"mode": "to", **dict.fromkeys(("t", "time", "date", "epoch", "utc"), "at")}

@@ -16,7 +16,6 @@ from cosim.formats.dates import looks_like_date, read_date
 from cosim.formats.source import Source
 
 from ..keys import Readers, read_mapping, read_numbers
-from .command_file import read_commands
 from .conditions import Condition, read_conditions
 
 MOST_RULES = 20_000
@@ -67,6 +66,8 @@ def read_timeline(entries: Any, modes: Sequence[str], epoch: Epoch) -> list[Rule
     """The commands of a list, or of the CSV file at a path."""
     rules = []
     if isinstance(entries, Path):
+        from .command_file import read_commands
+
         with under_key("timeline"):
             source = Source(entries)
             for line, cells in read_commands(source, MOST_RULES):
