@@ -69,6 +69,9 @@ def _of_tracker(given: str, builder: Builder) -> list[Cone]:
     if (name := builder.find(given)) is None or name not in trackers:
         cause = f"{given!r} is no star tracker with a `sun_exclusion` or an `earth_exclusion`."
         raise ValueError(f"{cause} Name one, or give a cone like {_EXAMPLE}.{suggestion(given, trackers)}")
+    if builder[name].options.get("parent") is not None:
+        cause = f"{given} sits on a body that moves, and a slew knows only cones that are fixed in the hub."
+        raise ValueError(f"{cause} Give a cone that is wide enough for that motion, like {_EXAMPLE}.")
     builder.allow_changes("boresight", "mounting", *_EXCLUSIONS)
     keys, values = builder[name].keys, builder[name].values
     sight = rotate(values["mounting"], (0.0, 0.0, 1.0)) if "mounting" in keys else values["boresight"]

@@ -177,3 +177,13 @@ def test_in_sunlight_a_trackers_cones_are_those_in_which_it_is_blind(body, anoma
 def test_bad_keys_are_refused(keys, message):
     with pytest.raises(ScenarioError, match=message):
         Scenario(duration=1, components=slew_of(Rotation.identity(), Rotation.identity(), **keys)).check()
+
+
+def test_a_tracker_on_a_moving_body_is_refused():
+    components = slew_of(Rotation.identity(), Rotation.identity(), keep_out="tracker") | {
+        "attitude": {"type": "Attitude", "rate": 10, "inertia": [3, 4, 5], "mass": 50},
+        "slider": {"type": "SlidingBody", "axis": [1, 0, 0], "mass": 1, "stiffness": 3},
+        "tracker": {"type": "StarTracker", "rate": 1, "parent": "slider", "sun_exclusion": 0.5},
+    }
+    with pytest.raises(ScenarioError, match="tracker sits on a body that moves"):
+        Scenario(duration=1, components=components).check()
