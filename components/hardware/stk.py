@@ -11,15 +11,15 @@ from cosim.authoring.component import Component, built_in_python
 from cosim.authoring.fields import Input, Option, Parameter, Value
 from cosim.formats.dates import stk_date
 from cosim.hil.errors import DeviceError
+from cosim.hil.ports import open_port, read_port
 
 from ..environment import tables
-from .device import read_port
 
 _MOST_UNANSWERED = 64
 
 
 def _address(value: Any) -> str:
-    return read_port(f"tcp://{str(value).removeprefix('tcp://')}")
+    return read_port(f"tcp://{str(value).removeprefix('tcp://')}").name
 
 
 def _name(value: Any) -> str:
@@ -44,7 +44,6 @@ class StkConnect(Component):
             tables.require_earth(self.context, "STK's frame ECI", "Export the result as an STK ephemeris instead.")
 
     def initialize(self) -> None:
-        from cosim.hil.ports import open_port
 
         self._transport = open_port(self.address, timeout=self.timeout)
         self._unanswered, self._heard, self._path = deque[str](), b"", f"*/Satellite/{self.satellite}"

@@ -5,6 +5,7 @@ from __future__ import annotations
 import shutil
 import sys
 import time
+import warnings
 from collections.abc import Callable, Mapping
 from contextlib import closing
 from dataclasses import replace
@@ -13,6 +14,7 @@ from pathlib import Path
 from typing import Any
 
 from cosim.authoring.errors import RunError
+from cosim.hil.errors import DeviceWarning
 from cosim.results import summary
 from cosim.results.result import Result, source_of
 from cosim.runtime.interrupts import Interrupted
@@ -91,6 +93,7 @@ def watch(
     """
     out = options.out
     refuse_report_without_folder(report, out)
+    warnings.simplefilter("ignore", DeviceWarning)  # the summary has them
     try:
         with closing(Progress()) as bar:
             result = carry_out(replace(options, monitor=bar))
@@ -135,6 +138,8 @@ def _hil_summary(result: Result) -> None:
     devices, columns = result.info.get("devices", {}), ("samples", *COUNTS, "port")
     rows = [(name, *(str(totals.get(key, "-")) for key in columns)) for name, totals in devices.items()]
     table(("device", *(key.replace("_", " ") for key in columns)), rows)
+    for words in (words for totals in devices.values() for words in totals.get("warnings", ())):
+        print(f"warning: {words}")
 
 
 def _summary(result: Result, out: Path | None, elapsed: float) -> None:

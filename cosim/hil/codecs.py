@@ -43,6 +43,13 @@ class Codec:
         raise NotImplementedError("a codec that receives needs `decode`")
 
 
+class CountingCodec(Codec):
+    """One whose frames carry a `counter`. If it `echoes_counter`, an answer repeats that in place of a time."""
+
+    counter: Any = 0
+    echoes_counter = False
+
+
 class Splitter:
     """Cuts a stream into frames, whatever pieces it comes in. `overlong` counts those that were too long to keep."""
 

@@ -1,277 +1,256 @@
-"""Requests and answers on one port: which answer belongs to which tick, and what is counted and skipped."""
+"""The master's end of one message: which answer belongs to which request, and what is counted and skipped."""
 
 from __future__ import annotations
 
 import math
-import struct
-from collections import deque
-from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from collections.abc import Sequence
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import Any
 
-from .codecs import MOST_FRAME_BYTES, Codec, Splitter
-from .errors import DeviceError
-from .items import Conversion, WireSignal
-from .transports import Transport
+from .codecs import Codec, CountingCodec
+from .endpoint import Endpoint, Heard, Tally
+from .line import SLICE_S, Line
+from .settings import DeviceSettings, MessageSettings
 
-_SLICE_S, _LONGEST_RETRY_S, _FINAL_WAIT_S = 0.1, 1.0, 0.5
+_LONGEST_RETRY_S, FINAL_WAIT_S, _MOST_FINAL_TRIES = 1.0, 1.0, 10
 # A device may round the time that it echoes by this share of the time since the request before.
 _ECHO_SLACK = 0.1
+# A line is taken to be quiet after this many round trips, and this long at least.
+_QUIET_TRIPS, _QUIET_S = 3, 0.05
+_UNASKED = (
+    "it sent frames that nothing had asked for, and its answers echo no time or counter, so some may have been taken "
+    "for the wrong request. Have it echo one, or check the line."
+)
 
 
-@dataclass(frozen=True)
-class DeviceSettings:
-    """What the scenario says of a device. One that `streams` sends unasked, and answers nothing."""
+class Conversation(Endpoint):
+    """The exchanges of one message, in lockstep. `round_trip` is that of the last answer, by the wall clock.
 
-    port: str
-    period: float
-    send: tuple[WireSignal, ...]
-    receive: tuple[WireSignal, ...]
-    streams: bool
-    timeout: float
-    startup: float
-    retries: int
+    An answer belongs to the request whose `key` it echoes, to within `slack`: its time, or its frame's counter.
+    """
 
+    def __init__(self, line: Line, device: DeviceSettings, message: MessageSettings, codec: Codec, tally: Tally):
+        super().__init__(device, message, codec, tally)
+        self.line, self.round_trip = line, 0.0
+        self.key, self.slack, self._t = -math.inf, 0.0, -math.inf
+        self.heard_at, self.skipped = perf_counter(), ""
+        self.last_key: float | None = None
+        self.held_copy: Heard | None = None
+        self._last: Heard | None = None
+        self._was_changing, self._usual_trip = False, 0.0
+        self._counted = codec if isinstance(codec, CountingCodec) and codec.echoes_counter else None
 
-class Answer(NamedTuple):
-    """Values in SI. `lateness` is that of the tick that asked for them."""
+    def exchange(self, t: float, values: Sequence[Any]) -> list[Any]:
+        """Sends a tick's values, and waits for those of its answer."""
+        line, message = self.line, self.message
+        if not line.is_connected:
+            line.connect()
+        request = self.request(t, values)
+        if not message.reads or (self.is_asked and self.last_key is None):
+            self.discard()  # with no key to go by, whatever came before the request cannot be its answer
+        self.skipped = ""
+        tries, wait = (1 + self.device.retries, self.device.timeout) if self.has_begun else self._first_attempts()
+        if (answer := self._ask(request, values, tries, wait)) is None:
+            raise self.silence(wait * tries)
+        self.has_begun = True
+        return answer
 
-    values: list[Any]
-    round_trip: float = 0.0
-    lateness: float = 0.0
-
-
-class _Tick(NamedTuple):
-    """`slack` is how far from `t` an echo may lie."""
-
-    t: float
-    slack: float
-
-
-class _OpenRequest(NamedTuple):
-    tick: _Tick
-    asked_at: float
-    lateness: float
-
-
-class Conversation:
-    """The exchanges with one device. `idle` is called about ten times a second during a wait, and may raise."""
-
-    def __init__(self, settings: DeviceSettings, transport: Transport, codec: Codec, idle: Callable[[], None]) -> None:
-        self.settings, self.transport, self._codec, self._idle = settings, transport, codec, idle
-        self.outgoing, self._incoming = Conversion(settings.send), Conversion(settings.receive)
-        self.is_asked = bool(settings.receive) and not settings.streams
-        self.has_begun = False
-        self.stale_frames = self.missed = self._refused = 0
-        self._splitter, self._frames = Splitter(codec), deque[bytes]()
-        self._open_requests = deque[_OpenRequest]()
-        self._unsent, self._written_at, self._heard_at = b"", perf_counter(), perf_counter()
-        self._tick = _Tick(-math.inf, 0.0)
-        self._last_echo: float | None = None
-        self._skipped = ""
-
-    @property
-    def bad_frames(self) -> int:
-        return self._refused + self._splitter.overlong
-
-    @property
-    def waiting(self) -> int:
-        """How many frames have come and are still to be looked at."""
-        return len(self._frames)
-
-    def exchange(self, t: float, values: Sequence[Any]) -> Answer:
-        """In lockstep: sends a tick's values, and waits for its answer."""
-        settings, request = self.settings, self._request(t, values)
-        if not settings.receive or (self.is_asked and self._last_echo is None):
-            self._discard()  # with no echo to go by, whatever came before the request cannot be its answer
-        self.missed += len(self._open_requests)
-        self._open_requests.clear()
-        self._skipped = ""
-        tries, wait = self._attempts()
+    def _ask(self, request: bytes, values: Sequence[Any], tries: int, wait: float) -> list[Any] | None:
+        began_at = perf_counter()
         for attempt in range(tries):
-            asked_at = perf_counter()
             if request and (attempt == 0 or self.is_asked):
-                self._write_all(request)
-            if (answer := self._await(asked_at + wait) if settings.receive else []) is not None:
-                self.has_begun, self._heard_at = True, perf_counter()
-                return Answer(answer, self._heard_at - asked_at if self.is_asked else 0.0)
-            self.missed += self.has_begun
-        raise self._silence(wait * tries)
-
-    def post(self, t: float, values: Sequence[Any], lateness: float) -> None:
-        """In real time: sends a tick's values, unless the line is still full with the last."""
-        request, now = self._request(t, values), perf_counter()
-        if not self.settings.receive:
-            self._discard()
-        if self._unsent and self._flush(0.0):
-            self.missed += 1
-            if now - self._written_at > self.settings.timeout:
-                raise self._blockage()
-        elif request:
-            self._unsent, self._written_at = request, now
-            self._flush(0.0)
-            if self.is_asked:
-                self._open_requests.append(_OpenRequest(self._tick, now, lateness))
-
-    def poll(self, factor: float) -> Answer | None:
-        """In real time, at a factor of it: the next answer, if it has come."""
-        if self._unsent:
-            self._flush(0.0)
-        if not self._frames:
-            self._listen(0.0)
-        now = perf_counter()
-        while self._frames:
-            if (message := self._next_message()) and (answer := self._matched(*message, now)):
-                self._heard_at, self._skipped = now, ""
-                return answer
-        patience = self.settings.timeout * (1 + self.settings.retries)
-        if self.settings.streams:
-            due_at = self._heard_at + self.settings.period / factor
-        else:
-            due_at = self._open_requests[0].asked_at if self._open_requests else now
-        if now - due_at > patience:
-            raise self._silence(patience)
+                self.line.write(self, request, values)
+            if not self.message.reads:
+                return []
+            asked_at = perf_counter() if attempt or self.line.is_half_duplex else began_at
+            heard = self._await(asked_at + wait)
+            if heard is None:
+                has_had_time = attempt > 0 if self.has_begun else wait * (attempt + 1) >= self.device.startup
+                heard = self.only_copy() if has_had_time or attempt == tries - 1 else None
+            if heard is not None:
+                self.heard_at = perf_counter()
+                if self.is_asked:
+                    self.round_trip = self.heard_at - asked_at
+                    if not attempt:  # an echo comes before its answer, or not at all
+                        self.line.echoes.sent.clear()
+                    if heard.key is None:
+                        return self._take_without_key(heard, attempt)
+                return self.take(heard)
+            self.tally.missed += self.has_begun
         return None
 
-    def resume(self) -> None:
-        """After a pause, in which nobody listened."""
-        self._heard_at = perf_counter()
+    def _take_without_key(self, heard: Heard, repeats: int) -> list[Any]:
+        """Only its order says whose this answer is, so no other may still be on its way when the next request goes."""
+        is_same = self._last is not None and heard.frame == self._last.frame
+        if is_same and self._was_changing and (later := self._await(perf_counter() + _QUIET_TRIPS * self._usual_trip)):
+            self.drop_stale(heard, "repeated the answer before")
+            heard, is_same = later, False
+        self._was_changing = not is_same and self._last is not None
+        if not is_same:
+            self._usual_trip = self.round_trip
+        values = self.take(heard)
+        if repeats and not heard.is_copy:
+            self.drain(repeats, self.device.timeout)
+        return values
 
-    def send_final(self, t: float, values: Sequence[Any]) -> None:
-        """Sends the last values, even after a failure, and waits a moment for the device to take them."""
-        self._idle = lambda: None
-        self._write_all(self._request(t, values))
-        if self.is_asked:
-            self._await(perf_counter() + min(self.settings.timeout, _FINAL_WAIT_S))
+    def take(self, heard: Heard) -> list[Any]:
+        """Accepts an answer. If a copy of the request went before it, that was an echo."""
+        tally = self.tally
+        if self.held_copy is not None:
+            self.line.echoes.is_certain = True
+            self.line.drop_echo(self, self.held_copy)
+            self.held_copy = None
+        self._last, self.last_key = heard, heard.key
+        tally.taken += 1
+        tally.copies += heard.is_copy
+        tally.missed += heard.gap
+        if self.line.log:
+            self.line.note(self, heard)
+        return heard.values or []
+
+    @property
+    def has_taken_copy(self) -> bool:
+        """Whether the last answer was the same as its request."""
+        return self._last is not None and self._last.is_copy
+
+    def only_copy(self) -> Heard | None:
+        """After a wait in vain on a line that has never echoed, a copy of the request is the device's own answer."""
+        heard, self.held_copy = self.held_copy, None
+        if heard is not None:
+            self.line.echoes.is_mirrored = True
+        return heard
+
+    def next_sound(self) -> Heard | None:
+        """The next frame in the inbox that may be an answer. Those before it are counted."""
+        inbox, echoes = self.inbox, self.line.echoes
+        while inbox:
+            heard = inbox.popleft()
+            if heard.fault:
+                self.tally.bad_frames += 1
+                self.skipped = f"was {heard.frame[:60]!r}, and {heard.fault}"
+                self.line.note(self, heard, heard.fault)
+            elif heard.is_copy and echoes.is_certain:
+                self.skipped = "was the echo of its request"
+                self.line.drop_echo(self, heard)
+            elif heard.is_copy and not echoes.is_mirrored:
+                if self.held_copy is not None:
+                    self.line.drop_echo(self, self.held_copy)
+                self.held_copy = heard
+            elif heard.is_repeat:
+                self.drop_stale(heard, "had the counter of an earlier frame")
+            else:
+                return heard
+        return None
+
+    def _await(self, deadline: float) -> Heard | None:
+        line, idle_at, is_last_look = self.line, 0.0, False
+        while True:
+            while self.inbox and (heard := self.next_sound()):
+                if self.is_answer(heard.key, self.key, self.slack):
+                    return heard
+                self.drop_stale(heard)
+            if is_last_look:
+                return None
+            now = perf_counter()
+            if now >= deadline:  # this process may have been the slow one
+                line.listen(0.0)
+                line.give_up_on_rest()
+                is_last_look = True
+                continue
+            if self.held_copy is not None and self.has_begun:  # earlier answers came with no echo before them
+                deadline = min(deadline, now + max(_QUIET_TRIPS * self.round_trip, _LONGEST_RETRY_S))
+            if not idle_at:
+                idle_at = now + SLICE_S
+            elif now >= idle_at:
+                line.idle()
+                idle_at = perf_counter() + SLICE_S
+            line.listen(min(deadline - now, SLICE_S))
+
+    def is_answer(self, echo: float | None, key: float, slack: float) -> bool:
+        """A frame with the key of the last answer is a repeat, however near the request's that is."""
+        if echo is None or (self.is_asked and echo == key):
+            return True
+        return echo != self.last_key and (not self.is_asked or abs(echo - key) <= slack)
+
+    def drop_stale(self, heard: Heard, why: str = "") -> None:
+        self.tally.stale_frames += 1
+        last = self._last
+        if last is not None and last.is_copy and not heard.is_copy and heard.key == last.key:
+            self.line.echoes.is_certain = True  # this is the true answer, and what was taken was an echo
+        if why:
+            self.skipped = why
+        elif heard.key is None:
+            self.skipped = "came unasked"
+        elif self._counted:
+            self.skipped = f"had the counter {heard.key}, not {self.key}. An answer must repeat its request's counter"
+        elif self.is_asked:
+            rule = "An answer must repeat its request's time, to a tenth of a period"
+            self.skipped = f"was for t = {heard.key!r} s. {rule}: have the device send that back unrounded"
         else:
-            self._discard()  # a socket that is closed with unread bytes drops what it has not yet sent
+            self.skipped = f"began with {heard.key!r}, as the one before did. Start each with a new time or count"
+        self.line.note(self, heard, f"it {self.skipped.partition('. ')[0]}")
 
-    def _attempts(self) -> tuple[int, float]:
-        """How often a request goes out, and the wait after each. A board that is still starting may miss some."""
-        tries, wait = 1 + self.settings.retries, self.settings.timeout
-        if self.has_begun or not self.settings.startup:
+    def discard(self) -> None:
+        """Drops what has come."""
+        self.line.listen(0.0)
+        while self.inbox and (heard := self.next_sound()):
+            self.drop_stale(heard)
+            if self.is_asked and self.has_begun and heard.key is None:
+                self.tally.doubt(_UNASKED)
+                self.drain(1, self._quiet_time())
+
+    def drain(self, most: int, wait: float) -> int:
+        """Drops up to so many answers that may still come, and waits so long for each. Returns how many came."""
+        for count in range(most):
+            if (heard := self._await(perf_counter() + wait)) is None:
+                return count
+            self.drop_stale(heard, "answered a request that had its answer")
+        return most
+
+    def _quiet_time(self) -> float:
+        return min(max(_QUIET_TRIPS * self.round_trip, _QUIET_S), self.device.timeout, FINAL_WAIT_S)
+
+    def look_for_surplus(self) -> None:
+        """At the end: an answer that is left over shows that those before it were taken a request too late."""
+        if self.is_asked and self.has_begun and self.last_key is None and self.drain(1, self._quiet_time()):
+            self.tally.doubt(_UNASKED)
+
+    def send_safe(self, t: float, values: Sequence[Any]) -> bool:
+        """Sends the last values, even after a failure, and again if need be. Returns False if no answer came."""
+        device, request = self.device, self.request(t, values)
+        self.held_copy = None
+        if self.is_asked:
+            if self.last_key is None:
+                self.discard()
+            tries = min(max(1 + device.retries, 2), _MOST_FINAL_TRIES)
+            self.has_begun = True
+            return self._ask(request, values, tries, min(device.timeout, FINAL_WAIT_S)) is not None
+        for _ in range(min(1 + device.retries, _MOST_FINAL_TRIES)):
+            self.line.write(self, request, values)
+        self.line.listen(0.0)  # a socket that is closed with unread bytes drops what it has not yet sent
+        return True
+
+    def _first_attempts(self) -> tuple[int, float]:
+        """How often the first request goes out, and the wait after each. A board that is starting may miss some."""
+        tries, wait = 1 + self.device.retries, self.device.timeout
+        if not self.device.startup:
             return tries, wait
-        patience = max(self.settings.startup, wait * tries)
+        patience = max(self.device.startup, wait * tries)
         tries = math.ceil(patience / min(wait, _LONGEST_RETRY_S))
         return tries, patience / tries
 
-    def _request(self, t: float, values: Sequence[Any]) -> bytes:
+    def request(self, t: float, values: Sequence[Any]) -> bytes:
         """Begins a tick, and returns what is to be sent for it."""
-        self._tick = _Tick(t, _ECHO_SLACK * min(t - self._tick.t, self.settings.period))
-        if not self.settings.send and not self.is_asked:
-            return b""
-        request = self._codec.encode(t, self.outgoing.to_wire(values))
-        if not isinstance(request, bytes | bytearray):
-            raise TypeError(f"`encode` must return bytes, not {type(request).__name__}")
-        return request
-
-    def _await(self, deadline: float) -> list[Any] | None:
-        idled = perf_counter()
-        while True:
-            while self._frames:
-                if message := self._next_message():
-                    if self._is_answer(message[0], self._tick):
-                        self._last_echo = message[0]
-                        return message[1]
-                    self._note_stale(message[0])
-            if (now := perf_counter()) >= deadline:
-                return None
-            self._listen(min(deadline - now, _SLICE_S))
-            if not self._frames and perf_counter() - idled >= _SLICE_S:
-                self._idle()
-                idled = perf_counter()
-
-    def _is_answer(self, echo: float | None, tick: _Tick) -> bool:
-        """A frame with the time of the last answer is a repeat, however near the tick that is."""
-        if echo is None or (self.is_asked and echo == tick.t):
-            return True
-        return echo != self._last_echo and (not self.is_asked or abs(echo - tick.t) <= tick.slack)
-
-    def _matched(self, echo: float | None, values: list[Any], now: float) -> Answer | None:
-        """The requests before the one that is answered have been missed."""
-        if self.settings.streams and self._is_answer(echo, self._tick):
-            self._last_echo = echo
-            return Answer(values)
-        for index, (tick, asked_at, lateness) in enumerate(self._open_requests):
-            if self._is_answer(echo, tick):
-                self._last_echo = echo
-                self.missed += index
-                for _ in range(index + 1):
-                    self._open_requests.popleft()
-                return Answer(values, now - asked_at, lateness)
-        self._note_stale(echo)
-        return None
-
-    def _note_stale(self, echo: float | None) -> None:
-        self.stale_frames += 1
-        if echo is None:
-            self._skipped = "came unasked"
-        elif self.is_asked:
-            rule = "An answer must repeat its request's time, to a tenth of a period"
-            self._skipped = f"was for t = {echo!r} s. {rule}: have the device send that back unrounded"
+        frame = self.encoded(t, values) if self.message.writes else b""
+        if self._counted:
+            self.key = self._counted.counter
         else:
-            self._skipped = f"began with {echo!r}, as the one before did. Start each with a new time or count"
+            self.key, self.slack, self._t = t, _ECHO_SLACK * min(t - self._t, self.device.period), t
+        return frame
 
-    def _next_message(self) -> tuple[float | None, list[Any]] | None:
-        frame = self._frames.popleft()
-        try:
-            if (message := self._codec.decode(frame)) is None:
-                return None
-            if not isinstance(message, tuple) or len(message) != 2:
-                raise TypeError("`decode` must return the time, or None, and then the list of values")
-            return message[0], self._incoming.to_si(message[1])
-        except (ValueError, OverflowError, struct.error) as error:
-            self._refused += 1
-            self._skipped = f"was {frame[:60]!r}, and {str(error)[:100]}"
-            return None
-
-    def _listen(self, timeout: float) -> None:
-        try:
-            data = self.transport.read(timeout)
-        except OSError as error:
-            raise self._loss(error) from None
-        if data and self.settings.receive:
-            overlong = self._splitter.overlong
-            self._frames += self._splitter.feed(data)
-            if self._splitter.overlong > overlong:
-                self._skipped = f"was longer than {MOST_FRAME_BYTES:,} bytes"
-            elif not self._frames and not self._skipped:
-                self._skipped = f"began {data[:60]!r}, and never ended"
-
-    def _discard(self) -> None:
-        self._listen(0.0)
-        while self._frames:
-            if message := self._next_message():
-                self._note_stale(message[0])
-
-    def _flush(self, timeout: float) -> bytes:
-        try:
-            self._unsent = self.transport.write(self._unsent, timeout)
-        except OSError as error:
-            raise self._loss(error) from None
-        return self._unsent
-
-    def _write_all(self, request: bytes) -> None:
-        self._unsent += request
-        deadline = perf_counter() + self.settings.timeout
-        while self._flush(_SLICE_S):
-            if perf_counter() > deadline:
-                raise self._blockage()
-            self._idle()
-
-    def _loss(self, error: OSError) -> DeviceError:
-        cause = error.strerror or error
-        return DeviceError(f"{self.settings.port} was closed or unplugged ({cause}). Check the cable and the device.")
-
-    def _blockage(self) -> DeviceError:
-        cause = f"has taken no data for {self.settings.timeout:g} s"
-        return DeviceError(f"{self.settings.port} {cause}. Check that the other end reads, or raise `timeout`.")
-
-    def _silence(self, seconds: float) -> DeviceError:
-        key = "timeout" if self.has_begun or not self.settings.startup else "startup"
-        advice = f"Check the device, its baud rate and its framing, or raise `{key}`."
-        if self.transport.is_unattended():
-            advice = f"No program reads it. Have yours open it once the run has begun, or raise `{key}`."
-        skipped = f"\n  The last frame that it sent {self._skipped}." if self._skipped else ""
-        return DeviceError(f"{self.settings.port} gave no answer within {seconds:g} s. {advice}{skipped}")
+    def silence(self, seconds: float) -> Exception:
+        key = "timeout" if self.has_begun or not self.device.startup else "startup"
+        what = f"answer to {self.message.name}" if self.message.name else "answer"
+        if self.message.name and self.message.streams:
+            what = f"frame of {self.message.name}, which has no `request` and so is not asked for,"
+        return self.line.silence(what, seconds, key, self.skipped)

@@ -26,7 +26,10 @@ WIRE_KEYS = ("shape", "unit", "type", "byte_order", "scale")
 
 @dataclass(frozen=True)
 class WireSignal:
-    """One signal. A number on the wire, times `scale`, is in `unit`. `safe` is in SI."""
+    """One signal. A number on the wire, times `scale` and plus `offset`, is in `unit`. `safe` is in SI.
+
+    An integer takes `bits` on the wire if that is given, and otherwise all those of its type.
+    """
 
     name: str
     shape: tuple[int, ...] = ()
@@ -35,6 +38,8 @@ class WireSignal:
     byte_order: str = "big"
     scale: float | None = None
     safe: tuple[Any, ...] | None = None
+    bits: int | None = None
+    offset: float | None = None
 
     @property
     def size(self) -> int:
@@ -54,12 +59,14 @@ class WireSignal:
         """The signal's. Integers that count a unit or a scale stand for floats."""
         if self.type == "bool":
             return bool
-        return int if self.is_whole and not self.unit and self.scale is None else float
+        return int if self.is_whole and not self.unit and self.scale is None and self.offset is None else float
 
     @property
     def limits(self) -> tuple[Any, Any]:
         if self.type == "bool":
             return 0, 1
+        if self.bits:
+            return (-(2 ** (self.bits - 1)), 2 ** (self.bits - 1) - 1) if self.type[0] == "i" else (0, 2**self.bits - 1)
         if self.is_whole:
             return int(np.iinfo(self.type).min), int(np.iinfo(self.type).max)
         return -float(np.finfo(self.type).max), float(np.finfo(self.type).max)
@@ -91,7 +98,7 @@ def _item(name: Any, given: Mapping[Any, Any], keys: Sequence[str]) -> WireSigna
         with under_key(key):
             if given.get(key) is not None:
                 item = replace(item, **{key: _value(item, key, given[key])})
-    if item.type == "bool" and (item.unit or item.scale):
+    if item.type == "bool" and (item.unit or item.scale or item.offset):
         raise ValueError("true or false takes no unit and no scale. Remove them.")
     return item
 
@@ -112,6 +119,14 @@ def _value(item: WireSignal, key: str, value: Any) -> Any:
         if not 1e-100 < abs(scale := to_si(value, "")) < 1e100:
             raise ValueError(f"{value} is out of range. Give what one count is worth in the unit, like 0.01.")
         return scale
+    if key == "offset":
+        return to_si(value, "")
+    if key == "bits":
+        if not item.is_whole:
+            raise ValueError(f"a {item.type} cannot be cut into bits. Give an integer `type`, like uint16.")
+        if not 1 <= (bits := values.whole_number(value)) <= (most := 8 * np.dtype(item.type).itemsize):
+            raise ValueError(f"{value} is out of range. A {item.type} has 1 to {most} bits.")
+        return bits
     safe = values.numbers(value, item.si_unit, item.dtype)
     if safe.ndim and safe.shape != item.shape:
         raise ValueError(f"takes {values.shape_words(item.shape)}, not {values.shape_words(safe.shape)}.")
@@ -134,15 +149,16 @@ class Conversion:
 
     def __init__(self, items: Sequence[WireSignal]) -> None:
         self.clipped = 0
-        self._size = sum(item.size for item in items)
+        self.size = sum(item.size for item in items)
         self._scalings: list[_Scaling] = []
         for index, item in enumerate(one for one in items for _ in range(one.size)):
             unit = parse_unit(item.unit)
             factor = float(unit.factor) * (item.scale or 1.0)
+            offset = float(unit.offset) + float(unit.factor) * (item.offset or 0.0)
             if item.dtype is not float:
                 self._scalings.append(_Scaling(index, 0.0, 0.0, True, *item.limits))
-            elif factor != 1 or unit.offset or item.type != "float64":
-                self._scalings.append(_Scaling(index, factor, float(unit.offset), item.is_whole, *item.limits))
+            elif factor != 1 or offset or item.type != "float64":
+                self._scalings.append(_Scaling(index, factor, offset, item.is_whole, *item.limits))
 
     def to_wire(self, numbers: Sequence[Any]) -> list[Any]:
         numbers = list(numbers)
@@ -157,8 +173,8 @@ class Conversion:
     def to_si(self, numbers: Sequence[Any]) -> list[Any]:
         """Raises ValueError for numbers that the items cannot hold."""
         numbers = list(numbers)
-        if len(numbers) != self._size:
-            cause = f"it has {len(numbers)} numbers, not {self._size}"
+        if len(numbers) != self.size:
+            cause = f"it has {len(numbers)} numbers, not {self.size}"
             raise ValueError(f"{cause}, besides the time that an answer starts with")
         for index, factor, offset, is_whole, least, most in self._scalings:
             number = numbers[index]
@@ -178,7 +194,10 @@ class FlatView:
         self._parts = [(array.reshape(-1), slice(*ends[at : at + 2])) for at, array in enumerate(arrays)]
 
     def read(self) -> list[Any]:
-        return [number for array, _ in self._parts for number in array.tolist()]
+        numbers: list[Any] = []
+        for array, _ in self._parts:
+            numbers += array.tolist()
+        return numbers
 
     def write(self, numbers: Sequence[Any]) -> None:
         for array, part in self._parts:

@@ -3,16 +3,14 @@
 from __future__ import annotations
 
 import itertools
-import re
 import struct
 from binascii import crc_hqx
 from collections.abc import Sequence
 from typing import Any
 
-from cobs import cobs  # type: ignore[import-untyped, unused-ignore]
-
 from .codecs import Codec, Message
 from .items import TYPES, WireSignal
+from .stuffing import STUFFINGS
 
 # The primary header of CCSDS 133.0-B, and then a secondary one: the tick in nanoseconds.
 _HEADER = struct.Struct(">HHHq")
@@ -43,7 +41,8 @@ class _Fields:
 class CobsPackets(Codec):
     """Requests are telecommands, counted from 0. An answer is telemetry, and repeats the count and the tick."""
 
-    end = b"\0"
+    stuffing = STUFFINGS["cobs"]
+    end = stuffing.end
 
     def __init__(
         self, outgoing: Sequence[WireSignal], incoming: Sequence[WireSignal], apid: int, is_device: bool = False
@@ -60,10 +59,10 @@ class CobsPackets(Codec):
         packet = _HEADER.pack(self._own_identity, _UNSEGMENTED | self._count & _COUNT_MASK, length, round(t * 1e9))
         packet += self._outgoing.pack(values)
         # The first delimiter closes off whatever noise went before.
-        return self.end + self.stuffed(packet + crc_hqx(packet, _CRC_START).to_bytes(_CRC_BYTES)) + self.end
+        return self.end + self.stuffing.stuffed(packet + crc_hqx(packet, _CRC_START).to_bytes(_CRC_BYTES)) + self.end
 
     def decode(self, frame: bytes) -> Message | None:
-        packet = self.unstuffed(frame)
+        packet = self.stuffing.unstuffed(frame)
         if len(packet) < _PRIMARY_BYTES + _CRC_BYTES or crc_hqx(packet, _CRC_START):
             raise ValueError("its CRC is wrong")
         identity, sequence, length = struct.unpack_from(">HHH", packet)
@@ -77,40 +76,14 @@ class CobsPackets(Codec):
             self._count = sequence
         return _HEADER.unpack_from(packet)[3] / 1e9, self._incoming.unpack(packet, _HEADER.size)
 
-    def stuffed(self, packet: bytes) -> bytes:
-        return cobs.encode(packet)
-
-    def unstuffed(self, frame: bytes) -> bytes:
-        try:
-            return cobs.decode(frame)
-        except cobs.DecodeError:
-            raise ValueError("it is not COBS") from None
-
 
 class SlipPackets(CobsPackets):
-    """RFC 1055."""
-
-    end = b"\xc0"
-
-    def stuffed(self, packet: bytes) -> bytes:
-        return packet.replace(b"\xdb", b"\xdb\xdd").replace(b"\xc0", b"\xdb\xdc")
-
-    def unstuffed(self, frame: bytes) -> bytes:
-        if re.search(rb"\xdb(?![\xdc\xdd])", frame):
-            raise ValueError("it has a broken escape")
-        return frame.replace(b"\xdb\xdc", b"\xc0").replace(b"\xdb\xdd", b"\xdb")
+    stuffing = STUFFINGS["slip"]
+    end = stuffing.end
 
 
 class KissPackets(SlipPackets):
-    """SLIP with a command byte ahead, which is 0 for data on the first port."""
-
-    def stuffed(self, packet: bytes) -> bytes:
-        return b"\0" + super().stuffed(packet)
-
-    def unstuffed(self, frame: bytes) -> bytes:
-        if not frame.startswith(b"\0"):
-            raise ValueError("it is no KISS data frame for port 0")
-        return super().unstuffed(frame[1:])
+    stuffing = STUFFINGS["kiss"]
 
 
 PACKETS = {"ccsds": CobsPackets, "slip": SlipPackets, "kiss": KissPackets}

@@ -1,4 +1,4 @@
-"""What stands behind a device's component in a run: the device itself, or its record."""
+"""What stands behind a device's component in a run: its signals, and in a replay its record."""
 
 from __future__ import annotations
 
@@ -10,11 +10,11 @@ from cosim.assembly.adapters import NO_SAMPLE
 from cosim.assembly.records import Record
 from cosim.results.channels import element_names
 
-from .conversation import Answer, Conversation, DeviceSettings
 from .errors import DeviceError
 from .items import FlatView
 from .pacing import Pacer
-from .record import STATUS, RecordReader, RecordWriter
+from .record import STATUS, RecordReader
+from .settings import DeviceSettings
 
 
 class SimulatedTime(Protocol):
@@ -45,7 +45,10 @@ class Proxy:
         self.samples = 0
         self._inputs = FlatView([record.array(item.name) for item in settings.send])
         self._outputs = FlatView([record.array(item.name) for item in settings.receive])
-        self._status = [record.array(name) for name in STATUS]
+        self._status: list[Any] = [memoryview(record.array(name).reshape(1)) for name in STATUS]
+
+    def open(self) -> None:
+        pass
 
     def step(self, t: float, dt: float) -> object:
         raise NotImplementedError
@@ -54,80 +57,17 @@ class Proxy:
         pass
 
     def totals(self) -> dict[str, Any]:
-        counts = {name: array.item() for name, array in zip(STATUS[2:], self._status[2:], strict=True)}
-        return {"port": self.settings.port, "samples": self.samples, **counts}
+        counts = {name: view[0] for name, view in zip(STATUS[2:], self._status[2:], strict=True)}
+        return {"port": self.settings.port.name, "samples": self.samples, **counts}
 
     def _take(self, received: Sequence[Any], status: Sequence[Any]) -> None:
         self.samples += 1
         self._outputs.write(received)
-        for array, value in zip(self._status, status, strict=True):
-            array[()] = value
+        round_trip, lateness, bad_frames, stale_frames, missed = self._status
+        round_trip[0], lateness[0], bad_frames[0], stale_frames[0], missed[0] = status
 
     def _arrive_at(self, t_ns: int, received: Sequence[Any], status: Sequence[Any]) -> None:
         self.clock.scheduler.publish_at(t_ns, self.name, partial(self._take, received, status))
-
-
-class LiveProxy(Proxy):
-    def __init__(
-        self, clock: RunClock, name: str, record: Record, conversation: Conversation, writer: RecordWriter | None
-    ) -> None:
-        super().__init__(clock, name, conversation.settings, record)
-        self.conversation, self.writer = conversation, writer
-        self._last_tick: tuple[float, list[Any]] | None = None
-
-    def step(self, t: float, dt: float) -> object:
-        clock, conversation, sent = self.clock, self.conversation, self._inputs.read()
-        self._last_tick = t, sent
-        if clock.is_paced and conversation.has_begun:
-            answer = Answer([], lateness=clock.pacer.lateness(clock.scheduler.now_ns))
-            conversation.post(t, sent, answer.lateness)
-            if self.settings.receive:
-                if self.writer:
-                    self.writer.add(clock.scheduler.now_ns, sent=sent)
-                return NO_SAMPLE
-        else:
-            answer = conversation.exchange(t, sent)
-            if clock.is_paced:  # the time that a board takes to start is no lateness
-                clock.restart_clock()
-        status = self._status_of(answer)
-        self._take(answer.values, status)
-        if self.writer:
-            self.writer.add(clock.scheduler.now_ns, sent=sent, received=answer.values, status=status)
-        return None
-
-    def arrive(self, t_ns: int, answer: Answer) -> None:
-        """Runs up to an instant, and publishes an answer there."""
-        status = self._status_of(answer)
-        self._arrive_at(t_ns, answer.values, status)
-        self.clock.scheduler.advance(t_ns)
-        if self.writer:
-            self.writer.add(t_ns, received=answer.values, status=status)
-
-    def close(self) -> None:
-        """The safe values go out as the tick after the last, since a device does not act on a repeated one."""
-        try:
-            if any(item.safe is not None for item in self.settings.send):
-                self._send_safe_values()
-        finally:
-            self.conversation.transport.close()
-
-    def totals(self) -> dict[str, Any]:
-        counts = {name: getattr(self.conversation, name) for name in STATUS[2:]}
-        return super().totals() | counts | {"clipped": self.conversation.outgoing.clipped}
-
-    def _send_safe_values(self) -> None:
-        t, last = self._last_tick or (-self.settings.period, self._inputs.read())
-        values: list[Any] = []
-        for item in self.settings.send:
-            values += item.safe or last[len(values) : len(values) + item.size]
-        try:
-            self.conversation.send_final(round(t + self.settings.period, 9), values)
-        except DeviceError as error:
-            raise DeviceError(f"its safe values may not have reached it. {error}") from None
-
-    def _status_of(self, answer: Answer) -> tuple[Any, ...]:
-        heard = self.conversation
-        return answer.round_trip, answer.lateness, heard.bad_frames, heard.stale_frames, heard.missed
 
 
 class ReplayedProxy(Proxy):

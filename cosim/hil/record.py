@@ -1,4 +1,4 @@
-"""The record of a device's exchanges: a line of JSON for each, behind a header. docs/hardware.md has the format."""
+"""The record of a device's exchanges: a header, and a line of JSON for each. docs/bench-faults.md has the format."""
 
 from __future__ import annotations
 
@@ -15,19 +15,23 @@ from cosim.units import parse_unit
 from .errors import DeviceError
 from .items import WireSignal
 
-FORMAT, FORMAT_VERSION = "cosim hardware record", 1
+FORMAT, FORMAT_VERSION = "cosim hardware record", 2
 STATUS = ("round_trip", "lateness", "bad_frames", "stale_frames", "missed")
 _MOST_LINE_BYTES = 2**20
 
 
 @dataclass(frozen=True)
 class Entry:
-    """A tick has `sent`, and a sample has `received` and `status`. In lockstep one entry is both."""
+    """A tick has `sent`, and a sample has `received` and `status`. In lockstep one entry is both.
+
+    An answer in real time has the `tick_ns` of its request, from version 2 on.
+    """
 
     t_ns: int
     sent: list[Any] | None = None
     received: list[Any] | None = None
     status: list[Any] | None = None
+    tick_ns: int | None = None
 
 
 def record_path(folder: Path, device: str) -> Path:
@@ -38,20 +42,16 @@ def _described(item: WireSignal) -> dict[str, Any]:
     return {"name": item.name, "shape": list(item.shape), "unit": item.si_unit, "dtype": item.dtype.__name__}
 
 
-class RecordWriter:
-    def __init__(self, path: Path, port: str, send: Sequence[WireSignal], receive: Sequence[WireSignal]) -> None:
-        self._path = path
-        header = {"format": FORMAT, "format_version": FORMAT_VERSION, "port": port}
-        self._waiting = [header | {"send": list(map(_described, send)), "receive": list(map(_described, receive))}]
-        self._mode = "x"
+class JsonLines:
+    """A new file that starts with a header, and gains what is `waiting` at each `save`."""
 
-    def add(self, t_ns: int, **lists: Sequence[Any]) -> None:
-        self._waiting.append({"t_ns": t_ns, **lists})
+    def __init__(self, path: Path, header: dict[str, Any]) -> None:
+        self.waiting, self._path, self._mode = [header], path, "x"
 
     def save(self) -> None:
-        if not self._waiting:
+        if not self.waiting:
             return
-        lines, self._waiting = [f"{json.dumps(entry)}\n" for entry in self._waiting], []
+        lines, self.waiting = [f"{json.dumps(entry)}\n" for entry in self.waiting], []
         try:
             self._path.parent.mkdir(exist_ok=True)
             with self._path.open(self._mode, encoding="utf-8", newline="\n") as file:
@@ -61,13 +61,26 @@ class RecordWriter:
         self._mode = "a"
 
 
-class RecordReader:
-    """Reads a record as its replay goes on. `next` is the entry that is due, or None at the end."""
+class RecordWriter(JsonLines):
+    def __init__(self, path: Path, port: str, send: Sequence[WireSignal], receive: Sequence[WireSignal]) -> None:
+        signals = {"send": list(map(_described, send)), "receive": list(map(_described, receive))}
+        super().__init__(path, {"format": FORMAT, "format_version": FORMAT_VERSION, "port": port, **signals})
 
-    def __init__(self, path: Path, send: Sequence[WireSignal], receive: Sequence[WireSignal]) -> None:
-        self.path, self.line = path, 0
-        sent, received = ([item.dtype for item in items for _ in range(item.size)] for items in (send, receive))
+    def add(self, t_ns: int, **keys: Any) -> None:
+        self.waiting.append({"t_ns": t_ns, **keys})
+
+
+class RecordReader:
+    """Reads a record as its replay goes on. `next` is the entry that is due, or None at the end.
+
+    The record must have the signals of `send` and `receive`. Without those, only its times and its status are checked.
+    """
+
+    def __init__(self, path: Path, send: Sequence[WireSignal] = (), receive: Sequence[WireSignal] | None = None):
+        self.path, self.line, self.version = path, 0, FORMAT_VERSION
+        sent, received = ([item.dtype for item in items for _ in range(item.size)] for items in (send, receive or ()))
         self._kinds = {"sent": sent, "received": received, "status": [float, float, int, int, int]}
+        self._checked = ["status"] if receive is None else list(self._kinds)
         self._lines = self._read_lines()
         self.next: Entry | None = None
         try:
@@ -83,10 +96,12 @@ class RecordReader:
             return
         t_ns, lists = keys.get("t_ns"), {key: keys[key] for key in self._kinds if key in keys}
         is_complete = set(lists) in ({"sent"}, {"received", "status"}, set(self._kinds))
-        is_sound = all(_fits(numbers, self._kinds[key]) for key, numbers in lists.items())
+        is_sound = all(_fits(numbers, self._kinds[key]) for key, numbers in lists.items() if key in self._checked)
         if not (type(t_ns) is int and earliest <= t_ns < 2**63 and is_complete and is_sound):
             raise self._damage()
-        self.next = Entry(t_ns, **lists)
+        if (tick_ns := keys.get("tick_ns")) is not None and not (type(tick_ns) is int and 0 <= tick_ns <= t_ns):
+            raise self._damage()
+        self.next = Entry(t_ns, **lists, tick_ns=tick_ns)
 
     def _read_lines(self) -> Iterator[dict[str, Any]]:
         """A last line that a kill cut short is left out."""
@@ -107,13 +122,19 @@ class RecordReader:
     def _damage(self) -> DeviceError:
         return DeviceError(f"{self.path}:{self.line} is damaged. Restore the record, or run with the device again.")
 
-    def _check_header(self, header: dict[str, Any], send: Sequence[WireSignal], receive: Sequence[WireSignal]) -> None:
+    def _check_header(
+        self,
+        header: dict[str, Any],
+        send: Sequence[WireSignal],
+        receive: Sequence[WireSignal] | None,
+    ) -> None:
         version = header.get("format_version")
         if header.get("format") != FORMAT or not isinstance(version, int):
             raise DeviceError(f"{self.path} is no hardware record. Name a folder that `cosim run --out` wrote.")
         if version > FORMAT_VERSION:
             raise DeviceError(f"{self.path} is of version {version}, from a later cosim. Upgrade cosim to read it.")
-        for key, items in (("send", send), ("receive", receive)):
+        self.version = version
+        for key, items in () if receive is None else (("send", send), ("receive", receive)):
             try:
                 recorded, given = ([_compared(one) for one in side] for side in (header[key], map(_described, items)))
             except (LookupError, TypeError, ValueError, AttributeError):

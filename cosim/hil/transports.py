@@ -31,15 +31,20 @@ class Transport:
 
     def write(self, data: bytes, timeout: float) -> bytes:
         """Returns what could not be written in time."""
-        deadline = time.perf_counter() + timeout
+        deadline = 0.0
         while True:
             try:
                 if not (data := data[self._send(data) :]):
                     return data
             except BlockingIOError:
                 pass
+            deadline = deadline or time.perf_counter() + timeout
             if (left := deadline - time.perf_counter()) <= 0 or not select((), [self.descriptor], (), left)[1]:
                 return data
+
+    def accept(self, timeout: float) -> bool:
+        """Whether the other end is there. Only a port that listens has to wait for it."""
+        return True
 
     def is_unattended(self) -> bool:
         """Whether it is known that nobody reads the other end."""
@@ -98,6 +103,20 @@ class Tcp(Transport):
 
     def _send(self, data: bytes) -> int:
         return self._port.send(data)
+
+
+class TcpListener(Tcp):
+    """Serves the first program that connects."""
+
+    def __init__(self, host: str, port: int) -> None:
+        family = socket.AF_INET6 if ":" in host else socket.AF_INET
+        self._port = socket.create_server((host, port), family=family)
+
+    def accept(self, timeout: float) -> bool:
+        if self.descriptor is None and select([self._port], (), (), timeout)[0]:
+            with self._port as server:
+                super().__init__(server.accept()[0])
+        return self.descriptor is not None
 
 
 class Udp(Transport):

@@ -17,6 +17,7 @@ from cosim.authoring.errors import Diagnostics, RunError, caller, refusal, sugge
 from cosim.authoring.fields import Input, Output, State
 from cosim.components.hardware.device import SerialDevice
 from cosim.components.hardware.external import External
+from cosim.components.hardware.port_device import PortDevice
 from cosim.hil.items import WIRE_KEYS, FlatView, described, read_items
 from cosim.planning.members import ScenarioReader
 from cosim.planning.model import BETWEEN, Node, Signal, Wire
@@ -50,7 +51,7 @@ def _model_named(plan: Plan, name: str) -> Node:
     if name not in nodes:
         cause = "the scenario has no such component." if name else "no component is named. Add one after the scenario."
         raise refusal(name or "cosim device", f"{cause}{suggestion(name, nodes, 'The scenario has')}")
-    if isinstance(nodes[name].component, SerialDevice):
+    if isinstance(nodes[name].component, PortDevice):
         raise refusal(name, "it is a device already. Serve the scenario that has its model.")
     return nodes[name]
 

@@ -14,7 +14,7 @@ from typing import Any
 
 from cosim.assembly.assembly import Assembly
 from cosim.authoring.errors import RunError, refusal
-from cosim.components.hardware import SerialDevice
+from cosim.components.hardware.port_device import PortDevice
 from cosim.planning.model import Model
 from cosim.results.folder import CHECKPOINT, FolderWriter
 
@@ -39,7 +39,7 @@ def digest(path: Path) -> str:
 
 def _obstacle(assembly: Assembly, options: Options) -> str:
     """Why a run will not be able to resume, as far as is known before it starts."""
-    if devices := components_in(assembly.plan.model, SerialDevice):
+    if devices := components_in(assembly.plan.model, PortDevice):
         return f"the state of {devices[0]} is in a device outside the run"
     if assembly.is_observed:
         return "SimPy processes or a program of your own took part in it, and their state cannot be saved"

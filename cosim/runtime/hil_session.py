@@ -5,18 +5,23 @@ from __future__ import annotations
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import replace
+from functools import partial
+from time import perf_counter
 from typing import Any
 
 import numpy as np
+from simpy.events import NORMAL
 
 from cosim.assembly.assembly import Assembly
 from cosim.authoring.errors import RunError, cause_of, nearest_place, refusal
-from cosim.components.hardware.device import SerialDevice, attach, settings_of
-from cosim.hil.codecs import Codec
-from cosim.hil.conversation import Conversation, DeviceSettings
+from cosim.components.hardware.port_device import PortDevice, attach, is_asked, wiring_of
+from cosim.hil.line import Line
+from cosim.hil.live import AnsweringProxy, AskingProxy, LiveProxy
 from cosim.hil.pacing import Pacer, RealTime
-from cosim.hil.proxies import LiveProxy, Proxy, ReplayedProxy
+from cosim.hil.proxies import Proxy, ReplayedProxy
 from cosim.hil.record import RecordReader, RecordWriter, record_path
+from cosim.hil.responder import Responder
+from cosim.hil.wire_log import WireLog
 from cosim.planning.model import Recording, Signal
 from cosim.planning.plan import Plan
 from cosim.results.channels import Channel
@@ -37,9 +42,9 @@ def with_round_trips(plan: Plan) -> Plan:
     if clash := recorded.get(LATENESS.name):
         message = f"a run in real time records {LATENESS.name} itself. Rename the component."
         raise refusal(nearest_place(model.places, clash.path), message)
-    for name in components_in(model, SerialDevice):
-        options = model.nodes[name].options
-        if options["receive"] and not options["streams"]:
+    for name in components_in(model, PortDevice):
+        device: Any = model.nodes[name].component
+        if is_asked(device, model.nodes[name].options):
             recorded.setdefault(f"{name}.round_trip", Recording(Signal(name, "round_trip"), None))
     return replace(plan, model=replace(model, recordings=tuple(recorded.values())))
 
@@ -59,30 +64,65 @@ class HilSession:
         self._assembly, self._out, self._pause = assembly, options.out, pause
         self._proxies: list[Proxy] = []
         self._live: list[LiveProxy] = []
+        self._asking: list[AskingProxy] = []
+        self._lines: dict[str, Line] = {}
+        self._responders: dict[Line, Responder] = {}
+        self._log: WireLog | None = None
         self._readers: dict[str, RecordReader] = {}
-        for name in components_in(assembly.plan.model, SerialDevice):
+        self._devices = components_in(assembly.plan.model, PortDevice)
+        self._arrival_ns = 0
+        for name in self._devices:
             device: Any = assembly.instances.all[name].component
             attach(device, self.connect)
             if options.replay is not None:
-                settings = settings_of(device)
+                settings = wiring_of(device).settings
                 self._readers[name] = RecordReader(record_path(options.replay, name), settings.send, settings.receive)
         if options.replay is not None and not self._readers:
             raise refusal("replay=", "the scenario has no device to replay. Run it without.")
 
-    def connect(self, name: str, settings: DeviceSettings, codec: Codec, open_port: Callable[[], Any]) -> Proxy:
-        """Opens a device's port, unless it is replayed."""
-        record = self._assembly.instances.all[name].record
-        proxy: Proxy
-        if name in self._readers:
-            proxy = ReplayedProxy(self, name, settings, record, self._readers[name])
-        else:
-            writer = None
-            if self._out is not None:
-                writer = RecordWriter(record_path(self._out, name), settings.port, settings.send, settings.receive)
-            proxy = LiveProxy(self, name, record, Conversation(settings, open_port(), codec, self._pause), writer)
-            self._live.append(proxy)
-        self._proxies.append(proxy)
+    @property
+    def now_ns(self) -> int:
+        return self.scheduler.now_ns
+
+    def connect(self, name: str) -> Proxy:
+        """Opens a device's port, unless it is replayed. All proxies are made first, since they may share a line."""
+        if not self._proxies:
+            self._proxies = [self._new_proxy(one) for one in self._devices]
+        proxy = self._proxies[self._devices.index(name)]
+        proxy.open()
         return proxy
+
+    def _new_proxy(self, name: str) -> Proxy:
+        instance = self._assembly.instances.all[name]
+        device: Any = instance.component
+        record, (settings, line_name, codecs, reader) = instance.record, wiring_of(device)
+        if name in self._readers:
+            return ReplayedProxy(self, name, settings, record, self._readers[name])
+        if self._log is None and (self._out is not None or settings.port.trace):
+            self._log = WireLog(self._out, lambda: self.now_ns)
+        if (line := self._lines.get(line_name)) is None:
+            line = self._lines[line_name] = Line(settings, self._pause, self._log)
+        proxy: LiveProxy
+        if settings.is_simulated:
+            responder = self._responders.setdefault(line, Responder(line, self))
+            proxy = AnsweringProxy(self, name, settings, record, responder, codecs(), instance.node.timing.latency_ns)
+        else:
+            self._asking.append(proxy := AskingProxy(self, name, settings, record, line, codecs()))
+        proxy.reader = reader
+        if self._out is not None:
+            path = record_path(self._out, name)
+            proxy.writer = RecordWriter(path, settings.port.name, settings.send, settings.receive)
+        self._live.append(proxy)
+        return proxy
+
+    def call_at(self, ns: int, device: str, action: Callable[[], None]) -> None:
+        """Has an action of a device run as the last thing of an instant."""
+
+        def call(_: object) -> None:
+            with self._errors_of(device):
+                action()
+
+        self.scheduler.env.at(ns, NORMAL).callbacks.append(call)
 
     def pace(self, settings: RealTime | None) -> None:
         """Starts the clock at the present instant, or goes back to lockstep."""
@@ -97,8 +137,10 @@ class HilSession:
 
     def restart_clock(self) -> None:
         self.pacer.restart(self.scheduler.now_ns)
-        for proxy in self._live:
-            proxy.conversation.resume()
+        for proxy in self._asking:
+            proxy.resume(perf_counter())
+        for responder in self._responders.values():
+            responder.resume()
 
     def advance(self, end_ns: int) -> bool:
         """Runs up to an instant, by the wall clock if the run is paced. Returns whether the run got there."""
@@ -125,36 +167,59 @@ class HilSession:
 
     def _wait(self, now_ns: int, due_ns: int) -> None:
         """The run never gets ahead of the wall clock, so that an answer always lies in its future."""
-        descriptors = [proxy.conversation.transport.descriptor for proxy in self._listening()]
-        longest = _POLL_S if None in descriptors else _SLICE_S
+        lines = self._listening()
+        descriptors = [line.transport.descriptor for line in lines if not line.has_frames]
+        is_polled = None in descriptors or any(line.queue or line.unsent or line.has_frames for line in lines)
+        longest = _POLL_S if is_polled else _SLICE_S
         self.pacer.wait(due_ns, longest, [one for one in (*descriptors, self.wake_up_socket) if one is not None])
         if not self._take_an_answer(now_ns, due_ns) and (wall_ns := self.pacer.wall_ns()) < due_ns:
             is_spinning = -self.pacer.lateness(due_ns) < self.pacer.settings.spin
             if wall_ns > now_ns and not is_spinning:
                 self.scheduler.advance(wall_ns)
 
-    def _listening(self) -> list[LiveProxy]:
-        return [proxy for proxy in self._live if proxy.settings.receive and proxy.conversation.has_begun]
+    def _listening(self) -> list[Line]:
+        return [line for line in self._lines.values() if line.is_connected and (line.reader.endpoints or line.queue)]
 
     def _take_an_answer(self, now_ns: int, due_ns: int) -> bool:
-        """Publishes one answer, if any has come. A run that is behind takes it just before its next instant."""
+        """Takes one answer or request, if any has come. A run that is behind takes it just before its next instant."""
         if now_ns + 1 >= due_ns:
             return False
-        for proxy in self._listening():
-            with self._errors_of(proxy):
-                answer = proxy.conversation.poll(self.pacer.settings.factor)
-            if answer is not None:
-                # A nanosecond is left for each of the answers that came with it.
-                latest_ns = due_ns - 1 - proxy.conversation.waiting - len(self._live)
-                proxy.arrive(max(now_ns + 1, min(self.pacer.wall_ns(), latest_ns)), answer)
+        for line in self._listening():
+            with self._errors_of((line.reader.asker or line.endpoints[0]).tally.device):
+                line.work()
+        self._arrival_ns = now_ns
+        instant_ns = partial(self._instant_of_arrival, now_ns, due_ns)
+        for proxy in self._asking:
+            with self._errors_of(proxy.name):
+                has_come = proxy.take_an_answer(instant_ns)
+            if has_come:
+                self.scheduler.advance(self._arrival_ns)
+                return True
+        for responder in self._responders.values():
+            name = responder.services[0].tally.device
+            with self._errors_of(name):
+                responder.check_silence(self.pacer.settings.factor)
+                has_come = responder.can_serve
+            if has_come:
+                self.call_at(instant_ns(len(responder.requests)), name, responder.serve)
+                self.scheduler.advance(self._arrival_ns)
                 return True
         return False
+
+    def _instant_of_arrival(self, now_ns: int, due_ns: int, waiting: int) -> int:
+        """A nanosecond is left for each of the frames that are `waiting` behind this one."""
+        latest_ns = due_ns - 1 - waiting - len(self._live)
+        self._arrival_ns = max(now_ns + 1, min(self.pacer.wall_ns(), latest_ns))
+        return self._arrival_ns
 
     def save_records(self) -> None:
         for proxy in self._live:
             if proxy.writer:
-                with self._errors_of(proxy):
+                with self._errors_of(proxy.name):
                     proxy.writer.save()
+        if self._log:
+            with self._errors_of("the wire log"):
+                self._log.save()
 
     def report_to(self, store: Store) -> None:
         """Hands over the lateness since the last call, and what `run.json` says of the devices and the clock."""
@@ -170,8 +235,10 @@ class HilSession:
             store.info["realtime"] = {"factor": pacer.settings.factor, "overrun": pacer.settings.overrun, **figures}
 
     @contextmanager
-    def _errors_of(self, proxy: Proxy) -> Iterator[None]:
+    def _errors_of(self, name: str) -> Iterator[None]:
         try:
             yield
+        except RunError:
+            raise
         except Exception as error:
-            raise RunError(proxy.name, self.scheduler.now_ns / 1e9, cause_of(error)) from error
+            raise RunError(name, self.scheduler.now_ns / 1e9, cause_of(error)) from error

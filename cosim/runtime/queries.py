@@ -4,14 +4,15 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 
 from cosim.authoring.errors import Diagnostics
-from cosim.components.hardware import External, SerialDevice, StkConnect
+from cosim.components.hardware import External, StkConnect
+from cosim.components.hardware.port_device import PortDevice
 from cosim.planning.model import Model
 from cosim.planning.names import Names
 from cosim.planning.plan import Plan
 from cosim.results.metrics import Metric
 
 # The types that stand for something outside the run: a device, or another program.
-HARDWARE = (External, SerialDevice, StkConnect)
+HARDWARE = (External, PortDevice, StkConnect)
 
 
 @dataclass(frozen=True, eq=False)

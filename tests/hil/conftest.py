@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
 
@@ -18,7 +19,10 @@ EXAMPLES = Path(__file__).resolve().parents[2] / "examples" / "hardware"
 
 
 class Board:
-    """The far end of a real pseudo-terminal or loopback socket. A thread calls `behave` for each frame."""
+    """The far end of a real pseudo-terminal or loopback socket. A thread calls `behave` for each frame.
+
+    `end` closes a frame, or is the size of every frame. With None, each datagram is one.
+    """
 
     def __init__(self, kind, behave, end):
         self.frames, self.is_on, self._behave, self._end, self._kind = [], True, behave, end, kind
@@ -64,12 +68,17 @@ class Board:
             self.unplug()
         return data
 
+    def _cut(self, data):
+        if isinstance(self._end, int):
+            return [data[at : at + self._end] for at in range(0, len(data) + 1, self._end)]
+        return data.split(self._end) if self._end else [data, b""]
+
     def _work(self):
         buffer = b""
         with suppress(OSError):
             while self.is_on:
                 if select.select([self.descriptor], [], [], 0.01)[0]:
-                    *frames, buffer = (buffer + self._read()).split(self._end)
+                    *frames, buffer = self._cut(buffer + self._read())
                     for frame in filter(None, frames):
                         self.frames.append(frame)
                         self._behave(self, frame)
@@ -115,6 +124,36 @@ def ramp():
         return cosim.Scenario(duration=duration, components={"ramp": table, "device": device}, record=record)
 
     return ramp
+
+
+@pytest.fixture
+def framed():
+    """A scenario with x = 1 + t, and devices at 10 Hz whose frames it declares."""
+
+    def framed(port, duration=1, record=(), **devices):
+        table = {"type": "Table", "rows": [[0, 1], [1000, 1001]], "between": "linear"}
+        usual = {"type": "FramedDevice", "rate": 10, "port": port, "timeout": 60, "startup": 0}
+        components = {"ramp": table} | {name: usual | keys for name, keys in devices.items()}
+        return cosim.Scenario(duration=duration, components=components, record=dict.fromkeys(record, "all"))
+
+    return framed
+
+
+@pytest.fixture
+def free_port():
+    def free_port(kind=socket.SOCK_STREAM):
+        with socket.socket(type=kind) as probe:
+            probe.bind(("127.0.0.1", 0))
+            return probe.getsockname()[1]
+
+    return free_port
+
+
+@pytest.fixture
+def beside():
+    """Runs a function in a thread. Its `result()` is what that returns, or raises."""
+    with ThreadPoolExecutor() as pool:
+        yield pool.submit
 
 
 @pytest.fixture

@@ -97,7 +97,8 @@ def test_split_lines_banners_noise_and_late_answers_are_counted_and_skipped(boar
             board.write(piece)
             time.sleep(0.001)
 
-    result = ramp(board(behave, kind).port).run()
+    with pytest.warns(UserWarning, match="32 of its 43 frames were bad or stale"):
+        result = ramp(board(behave, kind).port).run()
     assert_doubled(result)
     assert counts(result) == (22, 10, 0)
 
@@ -113,7 +114,8 @@ def test_flipped_bits_never_reach_the_run(board, ramp, framing, kind):
         wrong[draw.randrange(1, len(wrong) - 1)] ^= 1 << draw.randrange(8)
         board.write(draw.randbytes(20) + wrong + 2 * codec.encode(t, [2 * x]))
 
-    result = ramp(board(behave, kind, codec.end).port, framing=framing).run()
+    with pytest.warns(UserWarning, match="were bad or stale"):
+        result = ramp(board(behave, kind, codec.end).port, framing=framing).run()
     assert_doubled(result)
     assert counts(result)[0] >= 22 and counts(result)[1] == 10
 
@@ -149,6 +151,7 @@ def test_a_device_that_fails_stops_the_run_and_leaves_its_result(board, doubled,
         np.testing.assert_allclose(cosim.read(file.parent / "a")["device.y"].iloc[:, 0], 2 * (1 + T[:5]))
 
 
+@pytest.mark.filterwarnings("ignore:.*bad or stale")
 def test_a_flood_of_noise_does_not_keep_the_run_waiting(board, ramp):
     def behave(board, line):
         os.set_blocking(board.descriptor, False)
@@ -182,6 +185,7 @@ def test_a_signal_during_a_wait_ends_the_run_with_the_safe_values(board, doubled
             is_waiting.set()
         elif line == b"0.4,-1.0":
             is_safe.set()
+            board.write(doubled(line))
         else:
             board.write(doubled(line))
 
@@ -266,7 +270,7 @@ def test_a_missing_busy_or_wrong_port_says_so_and_lists_the_ports(board, ramp, t
     with serial.Serial(taken, exclusive=True):
         for port, cause in ((tmp_path / "none", "does not exist"), (taken, "is busy"), (tmp_path / "file", "is not a")):
             with pytest.raises(cosim.RunError, match=f"{port} {cause}(.|\n)*serial ports"):
-                ramp(str(port)).run()
+                ramp(str(port), startup=0).run()
 
 
 def test_a_forbidden_port_names_the_remedy(board):
@@ -288,7 +292,7 @@ def test_a_socket_that_nobody_listens_on_says_so(ramp):
     with socket.socket() as closed:
         closed.bind(("127.0.0.1", 0))
         with pytest.raises(cosim.RunError, match="Start the other end first"):
-            ramp(f"tcp://127.0.0.1:{closed.getsockname()[1]}").run()
+            ramp(f"tcp://127.0.0.1:{closed.getsockname()[1]}", startup=0.1).run()
 
 
 def test_a_check_opens_no_port_and_says_when_the_line_is_too_slow(ramp, tmp_path):
