@@ -1,6 +1,6 @@
 """A lockstep exchange beside a bare pyserial round trip, and real time beside a bare sleep loop.
 
-The argument, if given, is how many seconds each loop in real time takes.
+The argument, if given, is how many seconds each loop in real time takes. With 0 those are left out.
 """
 
 from __future__ import annotations
@@ -23,11 +23,22 @@ from cosim.hil import RealTime
 
 EXCHANGES, ROUNDS, RATE_HZ = 5000, 7, 100
 VALUES = [0.03504637503719449, 0.00020206279761551555, -0.017208803490325855]
+LINES = {"type": "SerialDevice", "send": {"x": {"shape": 3}}, "receive": {"y": {"shape": 3}}}
+FIELD = {"shape": 3, "type": "float32"}
+DECLARED = {
+    "type": "FramedDevice",
+    "address": 7,
+    "frame": {
+        "layout": [{"sync": "AA 55"}, "address", "command", "length", "counter", "data", {"check": "crc-16/modbus"}]
+    },
+    "messages": {"exchange": {"command": 1, "request": {"x": FIELD}, "answer": {"y": FIELD}}},
+}
+DECLARED_BYTES = 20
 
 
 @contextmanager
 def echoing_port() -> Iterator[str]:
-    """The fastest device there is, so that nothing hides our own cost: `cat` answers a line with itself."""
+    """The fastest device there is, so that nothing hides our own cost: `cat` answers a frame with itself."""
     near, far = os.openpty()
     tty.setraw(far)
     with subprocess.Popen(["cat"], stdin=near, stdout=near) as device:
@@ -39,23 +50,21 @@ def echoing_port() -> Iterator[str]:
             os.close(far)
 
 
-def loop_with(port: str, duration: float) -> cosim.Scenario:
-    device = {"type": "SerialDevice", "rate": RATE_HZ, "port": port, "inputs": {"x": "source.value"}}
-    device |= {"send": {"x": {"shape": 3}}, "receive": {"y": {"shape": 3}}}
+def loop_with(port: str, duration: float, kind: dict[str, Any] = LINES) -> cosim.Scenario:
+    device = {**kind, "rate": RATE_HZ, "port": {"name": port, "echo": False}, "inputs": {"x": "source.value"}}
     source = {"type": "Table", "rows": [[0, *VALUES], [duration, *VALUES]]}
     return cosim.Scenario(duration=duration, components={"source": source, "device": device})
 
 
-def exchange_s(port: str) -> float:
-    with loop_with(port, EXCHANGES / RATE_HZ).start() as run:
+def exchange_s(port: str, kind: dict[str, Any]) -> float:
+    with loop_with(port, EXCHANGES / RATE_HZ, kind).start() as run:
         started = time.perf_counter()
         run.advance()
         return (time.perf_counter() - started) / EXCHANGES
 
 
-def bare_round_trip_s(port: str, by_line: bool) -> float:
+def bare_round_trip_s(port: str, line: bytes, by_line: bool = False) -> float:
     """Nothing is formatted or parsed. Reading a known length is pyserial's fastest way, and by line its usual one."""
-    line = f"{','.join(map(repr, [12.34, *VALUES]))}\n".encode()
     with serial.Serial(port, timeout=2) as opened:
         started = time.perf_counter()
         for _ in range(EXCHANGES):
@@ -66,10 +75,25 @@ def bare_round_trip_s(port: str, by_line: bool) -> float:
 
 
 def compare_exchanges(port: str) -> None:
-    rounds = [(exchange_s(port), bare_round_trip_s(port, False), bare_round_trip_s(port, True)) for _ in range(ROUNDS)]
-    ours, by_length, by_line = (statistics.median(column) for column in zip(*rounds, strict=True))
-    print(f"a lockstep exchange, with its tick: {ours * 1e6:.1f} us")
-    for name, bare in (("read(length)", by_length), ("readline()", by_line)):
+    line = f"{','.join(map(repr, [12.34, *VALUES]))}\n".encode()
+    rounds = [
+        (
+            exchange_s(port, LINES),
+            bare_round_trip_s(port, line),
+            bare_round_trip_s(port, line, by_line=True),
+            exchange_s(port, DECLARED),
+            bare_round_trip_s(port, bytes(DECLARED_BYTES)),
+        )
+        for _ in range(ROUNDS)
+    ]
+    lines, by_length, by_line, declared, bare = (statistics.median(column) for column in zip(*rounds, strict=True))
+    show_ratios("of lines", lines, {"read(length)": by_length, "readline()": by_line})
+    show_ratios("of a declared frame with a counter and a CRC", declared, {"read(length)": bare})
+
+
+def show_ratios(kind: str, ours: float, bare_ways: dict[str, float]) -> None:
+    print(f"a lockstep exchange {kind}, with its tick: {ours * 1e6:.1f} us")
+    for name, bare in bare_ways.items():
         print(f"  {ours / bare:.2f} times pyserial's write and {name}, {bare * 1e6:.1f} us")
 
 
@@ -99,7 +123,8 @@ def compare_real_time(port: str, duration: float) -> None:
 def main() -> None:
     with echoing_port() as port:
         compare_exchanges(port)
-        compare_real_time(port, float(sys.argv[1]) if sys.argv[1:] else 60.0)
+        if duration := float(sys.argv[1]) if sys.argv[1:] else 60.0:
+            compare_real_time(port, duration)
 
 
 if __name__ == "__main__":

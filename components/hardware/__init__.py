@@ -2,6 +2,7 @@
 
 from .device import SerialDevice
 from .external import External
+from .framed import FramedDevice
 from .stk import StkConnect
 
-__all__ = ["External", "SerialDevice", "StkConnect"]
+__all__ = ["External", "FramedDevice", "SerialDevice", "StkConnect"]

@@ -30,7 +30,7 @@ Schema = dict[str, Any]
 _QUANTITY: Schema = {"type": ["number", "string"]}
 _TEXT: Schema = {"type": "string"}
 # Their signals are named by a file or a device.
-_OPEN_TYPES = ("CLibrary", "Fmu", "Ssp", "SerialDevice", "External")
+_OPEN_TYPES = ("CLibrary", "Fmu", "Ssp", "SerialDevice", "FramedDevice", "External")
 
 
 def _ref(name: str) -> Schema:

@@ -14,9 +14,9 @@ FLAGS = "-mcpu=cortex-m4 -mthumb -O2 -std=c99 -Wall -Wextra -ffreestanding -ffp-
 MACHINE = "-M netduinoplus2 -nodefaults -nic none -display none -monitor none -serial pty"
 
 
-def build(folder: Path) -> Path:
+def build(folder: Path, program: str = "firmware/main.c") -> Path:
     image = folder / "firmware.elf"
-    sources = [HERE / "firmware/main.c", HERE / "wire/cosim_packets.c"]
+    sources = [HERE / program, HERE / "wire/cosim_packets.c"]
     subprocess.run(
         [COMPILER, *FLAGS.split(), "-T", HERE / "firmware/stm32f405.ld", *sources, "-lgcc", "-o", image], check=True
     )

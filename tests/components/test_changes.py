@@ -309,6 +309,12 @@ BENCHES = {
         ),
     ],
     "ResidualDipole": Bench({"dipole": ([1, 0, 0], [0, 1, 0])}),
+    "FramedDevice": Bench(
+        dict.fromkeys(("timeout", "startup", "retries"), (9, Refused(10, "while its port is open")))
+        | {"baud": (115200, Refused(9600, "while its port is open"))},
+        {"rate": 1, "port": "loop://", "messages": {"set": {"request": {"value": {"shape": 3, "type": "float32"}}}}},
+        {"value": "in.vector"},
+    ),
     "SerialDevice": Bench(
         dict.fromkeys(("apid", "timeout", "startup", "retries"), (9, Refused(10, "while its port is open")))
         | {"baud": (115200, Refused(9600, "while its port is open"))},
