@@ -69,7 +69,7 @@ def test_a_replay_says_where_it_first_departs(steady, key, value, message):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        (b'"format_version": 1', b'"format_version": 2', "from a later cosim"),
+        (b'"format_version": 1', b'"format_version": 3', "from a later cosim"),
         (b'"name": "y"', b'"name": "z"', "other signals under `receive`: z"),
         (b"cosim hardware record", b"something", "is no hardware record"),
         (b"[2.0]", b"[NaN]", "device.jsonl:2 is damaged"),
@@ -105,3 +105,27 @@ def test_a_mutated_record_is_read_or_refused(tmp_path, at, size, new):
         while reader.next:
             assert len(reader.next.sent or reader.next.received) == 1
             reader.advance()
+
+
+def test_the_stored_record_of_version_2_still_replays(steady):
+    result = steady.run(replay=STORED.with_name("stored_v2"))
+    assert result["device.y"].iloc[:, 0].to_dict() == {0.0: 2.0, 0.28: 2.5, 0.8: 3.0, 0.81: 3.5}
+
+
+class Motor(cosim.Continuous):
+    command, speed = cosim.Input(), cosim.State()
+
+    def derivative(self, t, rate):
+        rate.speed = self.command
+
+
+def test_timing_follows_each_answer_back_to_the_tick_that_asked_for_it(steady):
+    from cosim.analysis import measure_timing
+
+    steady.set("components.motor", Motor(rate=4, inputs={"command": "device.y"}))
+    timing = measure_timing(steady, replay=STORED.with_name("stored_v2"))
+    (path,), (device,) = timing["paths"], timing["devices"]
+    # The data of 0.25 s acts until the late answer for 0.5 s comes, at 0.8 s.
+    assert (timing["duration"], path["age"]["worst"]) == pytest.approx((1, 0.55))
+    assert path["budget"]["latency"] == pytest.approx(0.52 * 0.03 + 0.01 * 0.3 + 0.19 * 0.06)
+    assert (device["answers"], device["round_trip"]["worst"]) == (3, 0.3)

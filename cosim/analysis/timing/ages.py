@@ -20,6 +20,7 @@ from cosim.planning.plan import Plan
 from .bounds import Bound, age_bound_ns
 from .histogram import Histogram
 from .paths import Stage, sensed, sensed_age_ns
+from .round_trips import RoundTrips
 from .slices import TimeSlice
 
 ENTRIES = ("wait", "processor", "latency", "link")
@@ -66,8 +67,8 @@ class AgeStatistics:
 class Ages:
     """For each component it keeps the steps whose samples may still arrive, and for each stage their budget."""
 
-    def __init__(self, plan: Plan, stages: list[Stage]) -> None:
-        self.plan, self.stages = plan, stages
+    def __init__(self, plan: Plan, stages: list[Stage], round_trips: Mapping[str, RoundTrips]) -> None:
+        self.plan, self.stages, self._round_trips = plan, stages, round_trips
         passing = [stage for stage in stages if not stage.is_end]
         self._starts = {stage.name: np.zeros(0, np.int64) for stage in passing}
         self._ends = {name: np.zeros(0, np.int64) for name in self._starts}
@@ -112,10 +113,15 @@ class Ages:
         starts, ends = self._starts[source.name], self._ends[source.name]
         latency_ns = self.plan.model.nodes[source.name].timing.latency_ns
         steps = np.searchsorted(starts / 1e9, arrivals.values[:, 0])
-        budget = self._budgets[source][steps]
+        asked, passed_ns = steps, np.minimum(latency_ns, arrivals.ns - ends[steps])
+        if measured := self._round_trips.get(source.name):
+            # An answer in real time holds the data of the tick that asked, and its round trip is its latency.
+            asked = np.searchsorted(starts, measured.ticks_of(starts[steps]))
+            passed_ns[asked != steps] = 0
+        budget = self._budgets[source][asked]
         budget[:, _PROCESSOR] += ends[steps] - starts[steps]
-        budget[:, _LATENCY] += latency_ns
-        budget[:, _LINK] += arrivals.ns - ends[steps] - latency_ns
+        budget[:, _LATENCY] += passed_ns + starts[steps] - starts[asked]
+        budget[:, _LINK] += arrivals.ns - ends[steps] - passed_ns
         return budget
 
     def _forget(self, underway: Mapping[str, list[float]]) -> None:
@@ -123,6 +129,8 @@ class Ages:
         for name, starts in self._starts.items():
             kept[name] = np.isin(starts / 1e9, underway[name])
             kept[name][-1:] = True  # its job may not have ended
+            if (measured := self._round_trips.get(name)) and len(starts):
+                kept[name] |= starts >= starts[kept[name]].min() - measured.longest_ns
             self._starts[name], self._ends[name] = starts[kept[name]], self._ends[name][kept[name]]
         self._budgets = {stage: budget[kept[stage.name]] for stage, budget in self._budgets.items()}
 

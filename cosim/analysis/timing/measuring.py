@@ -4,6 +4,8 @@ from __future__ import annotations
 
 import json
 from collections import defaultdict
+from collections.abc import Mapping
+from dataclasses import replace
 from fractions import Fraction
 from os import PathLike
 from pathlib import Path
@@ -14,7 +16,7 @@ import numpy as np
 from cosim.assembly.assembly import Assembly
 from cosim.assembly.tracing import Trace
 from cosim.authoring import values
-from cosim.authoring.errors import Place, RunError, refusing
+from cosim.authoring.errors import Place, RunError, refusal, refusing
 from cosim.authoring.values import NS
 from cosim.report.timing import FILE_NAME, timing_html
 from cosim.runtime.monitor import Monitor
@@ -31,6 +33,7 @@ from .beats import default_duration_ns, find_beats
 from .bounds import response_bounds
 from .counting import Responses, SampleCounts
 from .paths import find_stages, sample_wires
+from .round_trips import RoundTrips, read_round_trips
 from .slices import TimeSlice
 from .timeline import Timeline
 from .worst_ages import Paths, worst_ages
@@ -52,6 +55,7 @@ def measure_timing(
     out: str | PathLike[str] | None = None,
     *,
     worst_phase: bool = False,
+    replay: str | PathLike[str] | None = None,
 ) -> dict[str, Any]:
     """Runs a scenario, and measures how old the data is on each path from a sensor to an actuator.
 
@@ -62,27 +66,40 @@ def measure_timing(
         out: A new folder for the run's result and these figures, which its report then shows.
         worst_phase: Whether to search the offsets of the clocks too. Each path then has a `worst_phase`, with the
             worst `age` that was found and the `offsets` that give it.
+        replay: The result folder of a run with the scenario's devices. No port is opened, and each answer takes the
+            round trip that was measured there. The duration is then that run's, unless it is given.
 
     Returns:
         What `cosim timing --json` prints: `duration`, `paths`, `connections`, `beats`, `aliasing`, `processors`,
-        `buses` and `timeline`. Times are in s, and frequencies in Hz.
+        `buses` and `timeline`, and with `replay` also `devices`. Times are in s, and frequencies in Hz.
     """
     with status_line() as line:
-        return _Figures(
-            measure(definition_of(scenario), duration, None if out is None else Path(out), line, worst_phase)
-        )
+        folder, record = (None if one is None else Path(one) for one in (out, replay))
+        return _Figures(measure(definition_of(scenario), duration, folder, line, worst_phase, record))
 
 
 def measure(
-    definition: Definition, duration: Any, out: Path | None, monitor: Monitor, worst_phase: bool = False
+    definition: Definition,
+    duration: Any,
+    out: Path | None,
+    monitor: Monitor,
+    worst_phase: bool = False,
+    replay: Path | None = None,
 ) -> dict[str, Any]:
     Options(out).refuse_taken_folder()
     plan = definition.plan()
     end_ns = default_duration_ns(plan, find_stages(plan)) if duration is None else _span_ns(duration)
+    if replay is not None and worst_phase:
+        raise refusal("worst_phase=", "a record holds only the offsets of its own run. Search without a replay.")
+    round_trips = {} if replay is None else read_round_trips(plan.model, replay)
+    if round_trips and duration is None:
+        end_ns = max(min(one.end_ns for one in round_trips.values()), 1)
     # Metrics are for the whole run. Without a folder, recorded rows would fill the memory.
     dropped = dict.fromkeys(["metrics"] if out else ["metrics", "record"])
     definition = definition.with_changes({**dropped, "duration": Fraction(end_ns, NS)}, Place("duration="))
-    timing = _run(definition, out, monitor)
+    timing = _run(definition, Options(out, replay=replay, monitor=monitor), round_trips)
+    if replay is not None:
+        timing["devices"] = [{"name": name, **one.summary()} for name, one in round_trips.items() if len(one.seconds)]
     if worst_phase:
         unrecorded = definition.with_changes({"record": None}, Place("worst_phase="))
         for path, worst in zip(timing["paths"], worst_ages(unrecorded, timing["paths"], _paths_of), strict=True):
@@ -97,14 +114,19 @@ def measure(
 
 
 def _paths_of(definition: Definition) -> Paths:
-    paths: Paths = _run(definition, None, Monitor(), finds_aliases=False)["paths"]
+    paths: Paths = _run(definition, Options(), {}, finds_aliases=False)["paths"]
     return paths
 
 
-def _run(definition: Definition, out: Path | None, monitor: Monitor, finds_aliases: bool = True) -> dict[str, Any]:
-    assembly = definition.assemble(Options(monitor=monitor), is_observed=bool(definition.processes))
-    counts, end_ns = _Measurement(assembly, monitor, finds_aliases), assembly.plan.model.duration_ns
-    with definition.start_on(assembly, Options(out, monitor=counts)) as run:
+def _run(
+    definition: Definition, options: Options, round_trips: Mapping[str, RoundTrips], finds_aliases: bool = True
+) -> dict[str, Any]:
+    assembly = definition.assemble(replace(options, out=None), is_observed=bool(definition.processes))
+    counts, end_ns = (
+        _Measurement(assembly, options.monitor, round_trips, finds_aliases),
+        assembly.plan.model.duration_ns,
+    )
+    with definition.start_on(assembly, replace(options, monitor=counts)) as run:
         span_ns, size = _FIRST_SLICE_NS, max(_LEAST_SIZE, _SIZE_A_WIRE * len(counts.wires))
         counts.add()
         while not simulation_of(run).is_closed and assembly.machine.now_ns < end_ns:
@@ -123,12 +145,14 @@ def _span_ns(duration: Any) -> int:
 class _Measurement(Monitor):
     """All that is kept of a run. As its monitor, it empties the trace's buffers at each pause."""
 
-    def __init__(self, assembly: Assembly, monitor: Monitor, finds_aliases: bool) -> None:
+    def __init__(
+        self, assembly: Assembly, monitor: Monitor, round_trips: Mapping[str, RoundTrips], finds_aliases: bool
+    ) -> None:
         self.plan, self.monitor = assembly.plan, monitor
         stages, self.wires = find_stages(self.plan), sample_wires(self.plan)
         self.spectra = spectra(self.plan, stages, self.plan.model.duration_ns) if finds_aliases else []
         self.trace = Trace(assembly, dict.fromkeys(spectrum.probe for spectrum in self.spectra))
-        self.ages, self.timeline = Ages(self.plan, stages), Timeline(self.plan, stages, self.trace)
+        self.ages, self.timeline = Ages(self.plan, stages, round_trips), Timeline(self.plan, stages, self.trace)
         self.sample_counts, self.responses = [SampleCounts(wire) for wire in self.wires], Responses()
 
     def progress(self, seconds: float, duration: float) -> None:

@@ -6,6 +6,7 @@ import json
 import sys
 import textwrap
 from contextlib import closing, redirect_stdout
+from pathlib import Path
 from typing import Annotated, Any
 
 import typer
@@ -15,6 +16,7 @@ from ..printing import span, table
 
 _COLUMNS = 80
 _MARKS = {"steps": "|", "arrivals": "v"}
+_REPLAY_HELP = "Use the round trips that a run in real time measured, and open no port."
 _DURATION_HELP = "How long to run, like 10min; past beats and faults unless given."
 
 
@@ -28,6 +30,7 @@ def command(
     worst_phase: Annotated[
         bool, typer.Option("--worst-phase", help="Search the clocks' offsets for the worst age on each path.")
     ] = False,
+    replay: Annotated[Path | None, typer.Option(metavar="DIR", help=_REPLAY_HELP)] = None,
 ) -> None:
     """Measure the age of data from each sensor to each actuator."""
     from cosim.analysis.timing.measuring import measure
@@ -39,7 +42,7 @@ def command(
     refuse_report_without_folder(report, out)
     words = sys.stderr if as_json else sys.stdout  # and all that a user's component prints
     with closing(Progress()) as bar, redirect_stdout(words):
-        timing = measure(definition, duration, out, bar, worst_phase)
+        timing = measure(definition, duration, out, bar, worst_phase, replay)
     if as_json:
         print(json.dumps(timing))
     else:
@@ -64,6 +67,11 @@ def _print_tables(timing: dict[str, Any]) -> None:
         table(item.heading, [[cell_text(cell) for cell in row] for row in item.rows])
         if item.note:
             print(textwrap.fill(item.note, 100))
+    if devices := timing.get("devices"):
+        print("\nMeasured round trips, in ms of the wall clock", end="")
+        milliseconds = [[cell_text(1e3 * seconds) for seconds in one["round_trip"].values()] for one in devices]
+        rows = [[one["name"], str(one["answers"]), *row] for one, row in zip(devices, milliseconds, strict=True)]
+        table(("device", "answers", "least", "mean", "99 %", "worst"), rows)
     absent = ["beats between near rates"] if timing["connections"] and not timing["beats"] else []
     if timing["aliasing"] and not any(one["is_aliased"] for one in timing["aliasing"]):
         absent.append("notable content above a sensor's Nyquist rate")
