@@ -85,7 +85,7 @@ class Trials:
         self._signals = {str(signal): signal for signal in signals}
         with quietly() as caught:
             started(definition.plan())
-        self._warnings = len(caught)
+        self._warnings, self._structure = len(caught), _structure(plain.plan)
 
     def sift(self) -> None:
         """Pins those that cannot be offered."""
@@ -154,7 +154,7 @@ class Trials:
                 values = self._tape.evaluate(given | ({SEED: None} if streams else {}), streams)
         except (ScenarioError, RunError):
             return False
-        if len(caught) > self._warnings or _structure(actual.plan) != _structure(self._plain.plan):
+        if len(caught) > self._warnings or _structure(actual.plan) != self._structure:
             return False
         expected = self._predicted(values) | {Signal(name, "random"): stream for name, stream in streams.items()}
         return not any(differing(one, actual.all[at.node].record.array(at.field)) for at, one in expected.items())
@@ -172,5 +172,5 @@ class Trials:
 def _structure(plan: Plan) -> tuple[Any, ...]:
     """All of a plan but the numbers in its records."""
     nodes = [(node.name, type(node.component), node.timing, list(node.fields)) for node in plan.model.nodes.values()]
-    systems = [(system.members, system.timing, repr(system.integrator)) for system in plan.systems]
+    systems = [(system.members, system.timing, str(system.integrator)) for system in plan.systems]
     return nodes, systems, plan.model.wires

@@ -108,6 +108,7 @@ class StartFunction:
 
     def __init__(self, tape: Tape, leaves: Mapping[str, Variable], assembly: Assembly) -> None:
         self._tape, self._leaves, self._assembly = tape, leaves, assembly
+        self._names: dict[int, str] = {}  # of the nodes, in C
 
     def text(self, stores: Sequence[tuple[Spot, int]]) -> str:
         tape = self._tape
@@ -115,28 +116,29 @@ class StartFunction:
         guards = list(dict.fromkeys(guard for guard in tape.guards if tape.is_live(guard.node)))
         draws = [number for number, node in enumerate(tape.nodes) if isinstance(node.operation, Draw)]
         nodes = tape.behind([*draws, *(guard.node for guard in guards), *(node for _, node in stores)])
-        lines = [f"const double n{number} = {self._expression(number)};" for number in nodes]
+        self._names = {number: f"node[{place}]" for place, number in enumerate(nodes)}
+        lines = [f"{self._names[number]} = {self._expression(number)};" for number in nodes]
         for node, place in guards:
             cause = f"{place} would decide otherwise than it did when the FMU was built"
-            test = f"{'!' * bool(tape.nodes[node].value)}n{node}"
+            test = f"{'!' * bool(tape.nodes[node].value)}{self._names[node]}"
             lines.append(f"if ({self._has_changed(node)} && {test}) return {self._refusal(node, cause)};")
         by_leaves = defaultdict(list)
         for spot, node in stores:
             by_leaves[tape.leaves_of([node])].append((spot, node))
         for group in by_leaves.values():
             lines += self._stores(group)
-        heading = "/* Returns why the parameters cannot be applied, or else nothing. */"
+        heading = "UNOPTIMIZED static const char *apply_parameters(int64_t *memory, double *node)"
         body = "".join(f"    {line}\n" for line in (*lines, "return NULL;"))
-        return f"{heading}\nstatic const char *apply_parameters(int64_t *memory) {{\n{body}}}\n"
+        return f"#define NODES {len(nodes)}\n{heading} {{\n{body}}}\n"
 
     def _stores(self, group: Sequence[tuple[Spot, int]]) -> Iterator[str]:
         first = group[0][1]
         yield f"if ({self._has_changed(first)}) {{"
-        finite = dict.fromkeys(f"isfinite(n{node})" for _, node in group if math.isfinite(self._tape.nodes[node].value))
-        if finite:
+        were_finite = (node for _, node in group if math.isfinite(self._tape.nodes[node].value))
+        if finite := dict.fromkeys(f"isfinite({self._names[node]})" for node in were_finite):
             refusal = self._refusal(first, "what follows from it is not finite")
             yield f"    if (!({' && '.join(finite)})) return {refusal};"
-        yield from (f"    {_at(spot)} = n{node};" for spot, node in group)
+        yield from (f"    {_at(spot)} = {self._names[node]};" for spot, node in group)
         yield "}"
 
     def _behind(self, node: int) -> list[Variable]:
@@ -160,7 +162,7 @@ class StartFunction:
             assert SEED in self._leaves
             stream = self._assembly.instances.all[operation.component].record.words("random")[0]
             return f"draw(memory, {stream}, {int(operation.function is normal)})"
-        arguments = [f"n{one}" if tape.is_live(one) else _number(tape.nodes[one].value) for one in operands]
+        arguments = [self._names[one] if tape.is_live(one) else _number(tape.nodes[one].value) for one in operands]
         return (ARITHMETIC.get(operation) or LOGIC[operation]).format(*arguments)
 
 

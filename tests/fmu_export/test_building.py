@@ -232,3 +232,55 @@ def test_bad_arguments_are_refused_and_leave_no_file(build, plant_text, write, w
         run_command(source, "--out", source.with_suffix(".fmu"), *words)
     assert message in str(refusal.value)
     assert list(source.parent.iterdir()) == [source]
+
+
+SHARED = """
+duration: 10 s
+components:
+  attitude: {type: Attitude, rate: 50 Hz, inertia: [10, 8, 6], angular_velocity: [0.1, -0.2, 0.05]}
+  cpu: {type: Processor}
+  can: {type: Bus, bit_rate: 100 kbit/s}
+  gyro: {type: Gyro, rate: 20 Hz, drift: 50 ppm}
+  control:
+    type: PdController
+    rate: 10 Hz
+    stiffness: 0.1
+    damping: 2
+    processor: cpu
+    execution_time: [5 ms, 30 ms]
+    inputs:
+      quaternion: {from: attitude.quaternion, delay: 0.13 s}
+      angular_velocity: {from: gyro.angular_velocity, bus: can, loss: 0.1, jitter: 4 ms}
+  wheels: {type: ReactionWheels, spin_inertia: 0.01, max_torque: 0.5, inputs: {command: control.torque}}
+record: {attitude.quaternion: 0.3 s, control.torque: 0.07 s, cpu.utilization: 1 s, can.utilization: 1 s}
+"""
+
+
+def test_the_seed_reaches_processors_buses_and_lossy_links(build):
+    built = build(SHARED)
+    flight = built.instance()
+    flight["seed"] = 8
+    flight.begin().follows(built.scenario({"seed": 8}).run(), tolerance=0)
+
+
+BURN = """
+duration: 3000 s
+components:
+  orbit:
+    type: Orbit
+    period: 10 s
+    mass: 100
+    position: [6578 km, 0, 0]
+    velocity: [0, 7.79 km/s, 0]
+    forces: {burn: {type: Thrust, thrust: 50 N, start: 100 s, stop: 300 s, direction: [0, -1, 0]}}
+faults: [{set: orbit.forces.burn.stop, value: 700 s, from: 203.3 s}]
+record: {orbit.position: 7 s}
+"""
+
+
+def test_a_change_moves_an_alarm_and_a_reentry_ends_the_run(build):
+    built = build(BURN)
+    flight, result = built.instance().begin(), built.scenario().run()
+    flight.follows(result, tolerance=0)
+    assert flight.ending(3000) == result.info["time"] < 3000
+    assert flight.log[-1].endswith(result.info["message"])

@@ -16,6 +16,13 @@ static double draw(int64_t *memory, int64_t stream, int is_normal) {
     return ((double *)memory)[DRAWING_VALUE];
 }
 
+/* `apply_parameters` returns why it cannot, or else nothing. It runs once, and for a fleet it is too long to optimise.
+ */
+#ifdef __clang__
+#define UNOPTIMIZED __attribute__((optnone, noinline))
+#else
+#define UNOPTIMIZED __attribute__((optimize("O0"), noinline))
+#endif
 #include "parameters.h"
 
 /* The inputs that have been set since the last step go out, each as a sample of this instant. */
@@ -36,7 +43,9 @@ static Status start(Instance *instance) {
     instance->progress.has_ended = 0;
     for (int64_t index = 0; index < STREAMS; index++)
         start_stream(memory + streams[index].word, memory[SEED], streams[index].name);
-    const char *obstacle = apply_parameters(memory);
+    double *nodes = malloc((NODES + 1) * sizeof *nodes);
+    const char *obstacle = nodes ? apply_parameters(memory, nodes) : "there is no memory to start the run.";
+    free(nodes);
     if (obstacle) return fail(instance, "%s", obstacle);
     Status status = STREAMS ? act(instance, FIRST_TICKS) : OK;
     if (!status) status = send_inputs(instance);
