@@ -36,14 +36,14 @@ class Contents:
     """A scenario that is ready to be an FMU. `left_out` says of each key that is no parameter why it is not."""
 
     def __init__(self, definition: Definition, inputs: Sequence[str], outputs: Sequence[str], version: int) -> None:
-        definition, feeding = boundary.with_inputs(definition, inputs)
+        definition, feeding = boundary.with_inputs(_without(definition, "metrics"), inputs)
+        self._constants: dict[str, object] = {"NAMED_INPUTS": len(feeding)}  # which come first among the senders
         with quietly():  # the assembly's own plan gives the warnings
             recorded = definition.plan().model
         self._inputs = boundary.inputs_of(recorded, feeding)
         self._outputs = boundary.outputs_of(recorded, outputs, self._inputs)
         intervals = [one.interval_ns for one in recorded.recordings if one.interval_ns]
-        for key in ("record", "metrics"):
-            definition = definition.with_value((key,), None, Place("build-fmu"))
+        definition = _without(definition, "record")
         self.assembly = definition.assemble(Options(replan=_without_python))
         self.model = self.assembly.plan.model
         self.step = float(self._usual_step_ns(intervals) / NS)
@@ -84,7 +84,7 @@ class Contents:
         self._senders = list(dict.fromkeys(source.node for source in self._inputs.values()))
         first_given = self.assembly.arena.fast_ints[USED]
         self._leaves = dict(self._given(programs))
-        self._constants: dict[str, object] = {"GIVEN": first_given}
+        self._constants["GIVEN"] = first_given
         self._constants["GIVEN_WORDS"] = self.assembly.arena.fast_ints[USED] - first_given
         reading, words = programs.reading(self._outputs)
         self.variables = [*self._leaves.values(), *map(self._output, self._outputs, words)]
@@ -146,6 +146,10 @@ class Contents:
         ]
         function = sources.StartFunction(self._start.tape, self._leaves, self.assembly).text(self._stores)
         return {"scenario.h": "\n".join(parts) + "\n", "parameters.h": function}
+
+
+def _without(definition: Definition, key: str) -> Definition:
+    return definition.with_value((key,), None, Place("build-fmu"))
 
 
 def _without_python(plan: Plan) -> Plan:

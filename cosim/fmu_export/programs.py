@@ -9,7 +9,6 @@ import numpy as np
 
 from cosim.assembly.assembly import Assembly
 from cosim.assembly.recording import tap
-from cosim.assembly.updates import Updates
 from cosim.authoring.component import defines
 from cosim.kernel.control import Callback
 from cosim.kernel.machine import Action
@@ -41,7 +40,6 @@ class Programs:
         self.assembly, self.arena, self.linker = assembly, assembly.arena, assembly.linker
         self.stores: list[tuple[Spot, int]] = []
         self.tables: dict[int, Any] = {}
-        self._updates = Updates(assembly.routes)
         assembly.agenda.is_split = False
 
     def _program(self, actions: Sequence[Action], owner: str) -> Action:
@@ -93,7 +91,7 @@ class Programs:
         settings, others = self._prepared(effect)
         exchange = self._exchange(settings, owner)
         systems = sorted({system_of[name].name for name in effect.configured if name in system_of})
-        program = [*map(self._updates.breakpoint, systems), exchange, self._exchange(others, owner)]
+        program = [*map(assembly.updates.breakpoint, systems), exchange, self._exchange(others, owner)]
         for name in effect.configured:
             if name in system_of and defines(assembly.instances.all[name].component, "update"):
                 program.append(self._update(name, exchange))
@@ -129,10 +127,10 @@ class Programs:
                 self.tables[table.ctypes.data] = table
 
     def _update(self, name: str, exchange: Action) -> Action:
-        assembly, updates, instance = self.assembly, self._updates, self.assembly.instances.all[name]
+        assembly, updates, instance = self.assembly, self.assembly.updates, self.assembly.instances.all[name]
         node, record, system_name = instance.node, instance.record, assembly.plan.system_of[name].name
         system, words = assembly.routes.systems[system_name], instance.rates.word - record.word
-        changeable = updates.changeable[system_name] = len(assembly.states(name))
+        changeable = updates.changeable[system_name]
         trial = UpdateAfterChange(self.arena, system=system, changeable=changeable, record=record.word, words=words)
         trial.fill(update=self._program(updates.jump(node, updates.update(node)), name), exchange=exchange)
         trial.fill(alarm=record.words(node.alarm or "_dt")[0], saved=self.arena.take(words + system.knots.item_words))

@@ -81,7 +81,9 @@ class Flight:
             return self.fmu.getRealStatus(fmi2.fmi2LastSuccessfulTime)
         event, terminates, is_early, reached = answers = [*(ctypes.c_bool() for _ in range(3)), ctypes.c_double()]
         step = self.fmu.dll.fmi3DoStep
-        assert step(self.fmu.component, self.time, time - self.time, True, *map(ctypes.byref, answers)) == 2
+        assert (
+            step(self.fmu.component, self.time, time - self.time, True, *map(ctypes.byref, answers)) == fmi3.fmi3Warning
+        )
         assert (event.value, terminates.value, is_early.value) == (False, True, False)
         return reached.value
 

@@ -1,5 +1,6 @@
 """What goes into an FMU: faults, scheduled changes and a user's components. And what is refused."""
 
+import fmpy
 import pytest
 from typer.testing import CliRunner
 
@@ -141,6 +142,15 @@ def test_a_component_can_end_the_run(build, version):
     assert flight.log == ["the run has ended at t = 2 s. own: it has seen enough"]
 
 
+@pytest.mark.filterwarnings("ignore:.*it has seen enough")
+def test_importers_take_that_for_an_orderly_end(build, version):
+    path = str(build(own("Solver"), code=OWN, version=version).path)
+    assert fmpy.simulate_fmu(path, output_interval=0.5, start_values={"own.trouble": 2})["time"][-1] == 2
+    craft = {"type": "Fmu", "path": path, "period": 0.5, "parameters": {"own.trouble": 2}}
+    info = cosim.Scenario(duration=5, components={"craft": craft}).run().info
+    assert info["status"] == "finished" and 1.5 <= info["time"] <= 2
+
+
 def test_a_component_that_cannot_be_traced_goes_without_parameters(build):
     built = build(own("Noted"), "own.scale=3", code=OWN)
     assert built.left_out == {"own.scale": "own needs Python to start"}
@@ -174,6 +184,7 @@ def test_an_fmu_within_the_scenario_is_refused_by_name(build, plant):
 
 def test_an_input_takes_the_place_of_its_connections_and_an_external_is_one(build):
     text = "include: pointing\nduration: 10 s\ncomponents:\n  desk: {type: External, signals: {on: {type: bool}}}"
+    text += "\nfaults: [{signal: wheels.command, kind: bias, value: [0, 0.002, 0]}]"
     built = build(
         text,
         "control.inputs.enabled=desk.on",
@@ -182,13 +193,13 @@ def test_an_input_takes_the_place_of_its_connections_and_an_external_is_one(buil
     )
     flight = built.instance().begin()
     assert flight.names("input") == {"wheels.command", "desk.on"}
-    before, flight["wheels.command"] = flight["wheels.spin_momentum"], [0.01, 0, 0]
+    before = flight["wheels.spin_momentum"]
     flight.to(4)
     assert not flight["control.torque"].any()
-    flight["desk.on"] = True
+    flight["desk.on"], flight["wheels.command"] = True, [0.01, 0, 0]
     flight.to(10)
     assert flight["control.torque"].any()
-    assert abs(flight["wheels.spin_momentum"] - before) == pytest.approx([0.1, 0, 0], abs=1e-13)
+    assert abs(flight["wheels.spin_momentum"] - before) == pytest.approx([0.06, 0.02, 0], abs=1e-13)
 
 
 def run_command(*words):

@@ -14,6 +14,7 @@ import pytest
 
 import cosim
 
+STEPS = 400  # that an importer takes through Python. cosim takes all.
 TORQUE = [0.02, -0.01, 0.03]
 PUSHED = {"components.push": {"type": "Constant", "value": TORQUE}, "attitude.inputs.torque": "push.value"}
 
@@ -24,9 +25,10 @@ for name in ("cosim", "numba", "llvmlite", "scipy"):
 import fmpy, fmpy.validation, numpy
 
 flights = []
-for path, interval, start_values in pickle.load(sys.stdin.buffer):
+for path, stop, interval, start_values in pickle.load(sys.stdin.buffer):
     assert fmpy.validation.validate_fmu(path) == []
-    flights.append(numpy.asarray(fmpy.simulate_fmu(path, output_interval=interval, start_values=start_values)))
+    rows = fmpy.simulate_fmu(path, stop_time=stop, output_interval=interval, start_values=start_values)
+    flights.append(numpy.asarray(rows))
 pickle.dump(flights, sys.stdout.buffer)
 """
 
@@ -60,6 +62,10 @@ def require_the_same(result, name, times, values):
     assert np.abs(difference).max() <= 1e-9, name
 
 
+def stop_of(result, interval):
+    return min(result.info["time"], STEPS * interval)
+
+
 def by_element(values):
     return {f"{name}[{at + 1}]": one for name, vector in values.items() for at, one in enumerate(vector)}
 
@@ -67,13 +73,13 @@ def by_element(values):
 def test_fmpy_without_cosim_or_numba_validates_and_flies_each(cases):
     jobs = [(case, version) for case in cases.values() for version in (2, 3)]
     orders = [
-        (str(make(version).path), interval, inputs if version == 3 else by_element(inputs))
-        for (make, interval, inputs, _), version in jobs
+        (str(make(version).path), stop_of(result, interval), interval, inputs if version == 3 else by_element(inputs))
+        for (make, interval, inputs, result), version in jobs
     ]
     done = subprocess.run([sys.executable, "-I", "-c", WITHOUT_COSIM], input=pickle.dumps(orders), capture_output=True)
     assert done.returncode == 0, done.stderr.decode()
-    for ((make, _, _, result), version), rows in zip(jobs, pickle.loads(done.stdout), strict=True):
-        assert rows["time"][-1] == float(make(version).instance().model.defaultExperiment.stopTime)
+    for ((make, interval, _, result), version), rows in zip(jobs, pickle.loads(done.stdout), strict=True):
+        assert rows["time"][-1] == stop_of(result, interval)
         for name in outputs_of(make(version)):
             columns = [rows[column] for column in rows.dtype.names if column.partition("[")[0] == name]
             require_the_same(result, name, rows["time"], np.column_stack(columns))
@@ -94,7 +100,7 @@ def test_libcosim_flies_version_2(cases, case):
         reference = next(one.valueReference for one in flight.model.modelVariables if one.name == name)
         execution.real_initial_value(index, reference, value)
     reals = {name: flight.variables(name) for name in outputs_of(make(2)) if flight.variables(name)[0].type == "Real"}
-    times = np.arange(1, 1 + round(float(flight.model.defaultExperiment.stopTime) / interval)) * interval
+    times = np.arange(1, 1 + round(stop_of(result, interval) / interval)) * interval
     rows = {name: [] for name in reals}
     for _ in times:
         assert execution.step(1)

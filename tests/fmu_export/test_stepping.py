@@ -1,5 +1,6 @@
 """Steps, inputs, states and the end of the run, in both versions."""
 
+import fmpy
 import numpy as np
 import pytest
 
@@ -77,8 +78,6 @@ def test_a_state_repeats_the_run_here_and_in_another_instance(plant):
 
 
 def test_a_state_holds_no_address_of_the_library_that_wrote_it(plant, tmp_path):
-    import fmpy
-
     flight = plant.instance().begin()
     flight.to(4)
     other = type(flight)(plant.path, fmpy.extract(plant.path, tmp_path)).begin()
@@ -119,15 +118,18 @@ def test_nothing_is_worked_out_past_the_duration(plant):
     assert flight.ending(125) == 120
     assert "the scenario has come to its end, after 20 s" in flight.log[-1]
     assert now(flight) == at_the_end(plant.scenario().run())
+    with flight.failing("a step is not allowed after the FMU has asked to terminate"):
+        flight.fmu.doStep(120, 1)
 
 
-def test_a_run_that_diverges_fails_in_the_words_of_cosim_run(plant):
-    push = {"components.push": {"type": "Constant", "value": [1e9, 2e9, 3e9]}, "attitude.inputs.torque": "push.value"}
+@pytest.mark.parametrize("torque", [[1e9, 2e9, 3e9], [1e200, 2e200, 3e200]])
+def test_a_run_that_diverges_fails_in_the_words_of_cosim_run(plant, torque):
+    push = {"components.push": {"type": "Constant", "value": torque}, "attitude.inputs.torque": "push.value"}
     with pytest.raises(cosim.RunError) as failure:
         plant.scenario(push).run()
     flight = plant.instance().begin()
     state = flight.fmu.getFMUState()
-    flight["attitude.torque"] = [1e9, 2e9, 3e9]
+    flight["attitude.torque"] = torque
     with flight.failing(str(failure.value)):
         flight.to(20)
     with flight.failing("a step is not allowed after an error"):

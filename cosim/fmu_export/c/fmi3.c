@@ -50,7 +50,7 @@ fmi3Status fmi3ExitInitializationMode(fmi3Instance c) { return (fmi3Status)exit_
 fmi3Status fmi3Terminate(fmi3Instance c) { return (fmi3Status)terminate(c); }
 fmi3Status fmi3Reset(fmi3Instance c) { return (fmi3Status)reset(c); }
 
-/* A step that the run's end has cut short is a discard, since the importer may not allow an early return. */
+/* In this version a discard would mean that the step was undone, so the end of the run is only a warning. */
 fmi3Status fmi3DoStep(fmi3Instance c, fmi3Float64 time, fmi3Float64 step, fmi3Boolean never_goes_back,
                       fmi3Boolean *has_event, fmi3Boolean *terminates, fmi3Boolean *is_early, fmi3Float64 *reached) {
     Status status = do_step(c, time, step);
@@ -58,7 +58,7 @@ fmi3Status fmi3DoStep(fmi3Instance c, fmi3Float64 time, fmi3Float64 step, fmi3Bo
     if (is_early) *is_early = fmi3False;
     if (terminates) *terminates = status == DISCARD;
     if (reached && c) *reached = status == OK ? time + step : time_of(c);
-    return (fmi3Status)status;
+    return status == DISCARD ? fmi3Warning : (fmi3Status)status;
 }
 
 #define ACCESS(Name, type)                                                                  \

@@ -6,7 +6,7 @@
 /* In the order of the standard's own statuses. */
 typedef enum { OK, WARNING, DISCARD, ERROR } Status;
 
-typedef enum { INSTANTIATED = 1, INITIALIZING = 2, STEPPING = 4, TERMINATED = 8, FAILED = 16 } Phase;
+typedef enum { INSTANTIATED = 1, INITIALIZING = 2, STEPPING = 4, ENDED = 8, TERMINATED = 16, FAILED = 32 } Phase;
 #define BEFORE_THE_START (INSTANTIATED | INITIALIZING)
 
 /* All of an instance's state that is not in its arena. */
@@ -64,6 +64,7 @@ static int allows(Instance *instance, int phases, const char *call) {
     int64_t phase = instance->progress.phase;
     if (phase & phases) return 1;
     const char *when = phase == FAILED         ? "after an error. Reset the FMU, or set an earlier state"
+                       : phase == ENDED        ? "after the FMU has asked to terminate"
                        : phase == TERMINATED   ? "after the FMU has been terminated"
                        : phase == STEPPING     ? "after the initialisation"
                        : phase == INITIALIZING ? "during the initialisation"

@@ -47,6 +47,8 @@ static Status start(Instance *instance) {
     const char *obstacle = nodes ? apply_parameters(memory, nodes) : "there is no memory to start the run.";
     free(nodes);
     if (obstacle) return fail(instance, "%s", obstacle);
+    /* Its default is a first sample too, which a fault can strike. The scenario's own `External` sends only if set. */
+    for (int64_t sender = 0; sender < NAMED_INPUTS; sender++) instance->progress.is_unsent[sender] = 1;
     Status status = STREAMS ? act(instance, FIRST_TICKS) : OK;
     if (!status) status = send_inputs(instance);
     if (!status) status = run_to(instance, 0);
@@ -83,7 +85,7 @@ static Status exit_initialization(Instance *instance) {
 
 static Status terminate(Instance *instance) {
     if (instance && instance->progress.phase == FAILED) return OK; /* the log ends with the cause */
-    if (!allows(instance, STEPPING | TERMINATED, "terminating")) return ERROR;
+    if (!allows(instance, STEPPING | ENDED | TERMINATED, "terminating")) return ERROR;
     instance->progress.phase = TERMINATED;
     return OK;
 }
@@ -119,10 +121,7 @@ static Status make_changes(Instance *instance, int64_t before_ns) {
     return status;
 }
 
-/* Returns DISCARD if the run has ended, which `time_of` then tells the time of. */
-static Status do_step(Instance *instance, double time, double step) {
-    if (!allows(instance, STEPPING, "a step")) return ERROR;
-    if (instance->progress.has_ended) return DISCARD;
+static Status advance(Instance *instance, double time, double step) {
     if (!(step >= 0 && isfinite(step))) return fail(instance, "a step of %g s is not possible.", step);
     if (!(fabs(time - time_of(instance)) * 1e9 <= 1e3 * slack_ns(time)))
         return fail(instance, "a step is to start at t = %.12g s, and the FMU is at t = %.12g s.", time,
@@ -136,5 +135,13 @@ static Status do_step(Instance *instance, double time, double step) {
     if (!status) status = run_to(instance, end_ns);
     if (!status && wanted_ns > end_ns)
         return end(instance, "the scenario has come to its end, after %s s. " LONGER, seconds(DURATION_NS).text);
+    return status;
+}
+
+/* Returns DISCARD if the run has ended, at the time that `time_of` gives. No further step is allowed then. */
+static Status do_step(Instance *instance, double time, double step) {
+    if (!allows(instance, STEPPING, "a step")) return ERROR;
+    Status status = instance->progress.has_ended ? DISCARD : advance(instance, time, step);
+    if (status == DISCARD) instance->progress.phase = ENDED;
     return status;
 }

@@ -83,7 +83,7 @@ static Status set_element(Instance *instance, const Variable *variable, int64_t 
 
 static Status set_values(Instance *instance, const uint32_t *references, size_t count, Type type, const void *values,
                          size_t value_count) {
-    if (!allows(instance, BEFORE_THE_START | STEPPING, "setting a variable")) return ERROR;
+    if (!allows(instance, BEFORE_THE_START | STEPPING | ENDED, "setting a variable")) return ERROR;
     if (!are_valid(instance, references, count, type, value_count)) return ERROR;
     Progress *progress = &instance->progress;
     for (size_t index = 0, at = 0; index < count; index++) {
@@ -94,7 +94,7 @@ static Status set_values(Instance *instance, const uint32_t *references, size_t 
             if (set_element(instance, variable, element, type, values, at++)) return ERROR;
         if (variable->causality == INPUT && !progress->is_unsent[variable->sender]) {
             progress->is_unsent[variable->sender] = 1;
-            progress->is_started &= progress->phase == STEPPING;
+            if (progress->phase & BEFORE_THE_START) progress->is_started = 0;
         }
     }
     return OK;
