@@ -48,7 +48,7 @@ class _Driven(Frame):
 class Joint(_Driven, Massive):
     """A subclass gives the coordinate and the motor, and places the frame.
 
-    A joint that locks while it moves is braked to rest in a nanosecond, as prescribed motion. The whole tree thus takes
+    A joint that locks while it moves is braked to rest in nanoseconds, as prescribed motion. The whole tree thus takes
     the impulse by its own equations, and keeps its momentum.
     """
 
@@ -69,7 +69,8 @@ class Joint(_Driven, Massive):
     _totals = Output(LOAD, method="_weigh", reads=["_pose"])
     _is_latched = State(dtype=bool)
     _is_braking = State(dtype=bool)
-    _braking = State(discrete=True, doc="The acceleration that brings it to rest.")
+    _braking = State(unit="s", discrete=True, doc="When the braking began.")
+    _lost_speed = State(discrete=True, doc="The speed that the braking takes away.")
     _braked = Alarm()
     _is_prescribed = Derived(dtype=bool)
     _is_point = Derived(dtype=bool, doc="Whether it has no inertia of its own.")
@@ -151,7 +152,7 @@ class Joint(_Driven, Massive):
         holding = spring + dot(angular, torque) + dot(linear, force)
         moved = dot(angular, unit[0]) + dot(linear, unit[1])
         if self.locked or self._is_latched:
-            mobility, acceleration = 0.0, self._braking if self._is_braking else 0.0
+            mobility, acceleration = 0.0, self._brake(t) if self._is_braking else 0.0
         elif self._is_prescribed:
             mobility, acceleration = 0.0, (self.speed_command - self.speed) / self.lag
         elif moved <= 0.0:
@@ -163,6 +164,13 @@ class Joint(_Driven, Massive):
         self._effort = holding + moved * acceleration
         torque, force = add(torque, scale(acceleration, unit[0])), add(force, scale(acceleration, unit[1]))
         self._load = through_joint(load, unit, mobility, torque, force)
+
+    def _brake(self, t: float) -> float:
+        """The alarm ends the braking, so only a step ahead gets beyond it. The error cuts that step short."""
+        time = _braking_time(self._braking)
+        if t > self._braking + 2.0 * time:
+            raise ArithmeticError("a step has passed over the impulse of its lock.")
+        return -self._lost_speed / time
 
     def _dragged(self) -> float:
         """The effort with which the parent's acceleration acts against the joint."""
@@ -193,10 +201,9 @@ class Joint(_Driven, Massive):
     def update(self, t: float) -> None:
         if self._is_braking and t < self._braked:
             return
-        time = _braking_time(t)
-        is_held = self.locked or self._is_latched
-        if self._is_braking and abs(self.speed) <= 1e-9 * time * abs(self._braking):
-            self.speed = 0.0
-        self._is_braking = is_held and self.speed != 0.0
-        self._braking = -self.speed / time if self._is_braking else 0.0
-        self._braked = t + time if self._is_braking else math.inf
+        if self._is_braking and abs(self.speed) <= 1e-9 * abs(self._lost_speed):
+            self.speed = 0.0  # more than that, which the rounding of a late time can leave, is braked again
+        self._is_braking = (self.locked or self._is_latched) and self.speed != 0.0
+        self._braked = math.inf
+        if self._is_braking:
+            self._braking, self._lost_speed, self._braked = t, self.speed, t + _braking_time(t)

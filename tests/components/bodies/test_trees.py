@@ -4,6 +4,7 @@ import re
 
 import numpy as np
 import pytest
+from cosim.components import HingedBody
 from scipy.linalg import eigh
 from scipy.spatial.transform import Rotation
 
@@ -11,6 +12,7 @@ import cosim
 from cosim import Scenario
 from cosim.analysis import linearize
 from cosim.cli.commands import check
+from cosim.numerics.integrators import RungeKutta
 
 from .random_trees import JOINTS, STATES, frames_of, imbalanced_wheels, random_tree, rows_of, state_names, totals_of
 
@@ -75,6 +77,43 @@ def test_a_latch_and_a_lock_keep_the_momentum_and_stop_their_joints(integrator):
     assert speeds.loc[[1.0, 3.0]].to_numpy().all()
     energies = [totals_of(row).energy for row in rows_of(tree, result)]
     assert energies[0] > energies[2] + 1e-3 > energies[3] + 2e-3
+
+
+@pytest.mark.parametrize("integrator", ["euler", RungeKutta(a=[[0, 0], [0.5, 0]], b=[0, 1])], ids=["euler", "midpoint"])
+def test_a_lock_keeps_the_momentum_under_a_method_of_low_order(integrator):
+    tree = random_tree(1)
+    joint = list(tree)[2]
+    faults = [{"set": f"{joint}.locked", "value": True, "from": 1e-9}]
+    components = tree | {"attitude": tree["attitude"] | {"integrator": integrator}}
+    record = dict.fromkeys(state_names(tree), 1e-6)
+    result = Scenario(duration=1e-6, components=components, record=record, faults=faults).run()
+    assert drifts(tree, result)[0] < 1e-9
+    assert result[f"{joint}.speed"].iloc[-1].item() == 0
+
+
+def test_a_search_for_a_latch_does_not_crawl_through_the_impulse_of_a_lock():
+    times = []
+
+    class Watched(HingedBody):
+        def derivative(self, t, rate):
+            times.append(t)
+            super().derivative(t, rate)
+
+    wing = Watched(axis=[0, 0, 1], mass=5, centre_of_mass=[0, 1, 0], speed=0.1, latch=3)
+    components = {"attitude": {"type": "Attitude", "rate": 2, "mass": 100, "inertia": [3, 4, 5]}, "wing": wing}
+    Scenario(duration=3, components=components, faults=[{"set": "wing.locked", "value": True, "from": 1.3}]).run()
+    assert 24 < len(times) < 1000
+
+
+def test_a_reader_that_steps_ahead_over_a_latch_sees_it_as_it_happens(cases):
+    """The integral of a hub's rate, on a slow clock of its own, against the same on the hub's."""
+    angles = []
+    for clock in ({}, {"period": 1.25, "integrator": "dop853"}):
+        integral = {"type": "LinearSystem", "numerator": [1], "denominator": [1, 0], "continuous": True, **clock}
+        integral["inputs"] = {"signal": "attitude.angular_velocity"}
+        changes = {"components.integral": integral, "record": {"integral.value": 1.25}}
+        angles.append(cosim.load(cases / "bodies" / "deployment.yaml", changes).run()["integral.value"])
+    np.testing.assert_allclose(*angles, atol=1e-7)
 
 
 def test_a_lock_late_in_a_long_run_keeps_the_momentum():
