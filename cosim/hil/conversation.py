@@ -48,36 +48,45 @@ class Conversation(Endpoint):
         request = self.request(t, values)
         if not message.reads or (self.is_asked and self.last_key is None):
             self.discard()  # with no key to go by, whatever came before the request cannot be its answer
-        self.skipped = ""
+        self.skipped, asked_at = "", None
+        if self.has_begun and self.is_asked and line.is_plain and not (self.inbox or line.unsent or self.held_copy):
+            asked_at = perf_counter()
+            if heard := line.ask(self, request, self.key):
+                return self._accept(heard, asked_at, 0)
         tries, wait = (1 + self.device.retries, self.device.timeout) if self.has_begun else self._first_attempts()
-        if (answer := self._ask(request, values, tries, wait)) is None:
+        if (answer := self._ask(request, values, tries, wait, asked_at)) is None:
             raise self.silence(wait * tries)
         self.has_begun = True
         return answer
 
-    def _ask(self, request: bytes, values: Sequence[Any], tries: int, wait: float) -> list[Any] | None:
-        began_at = perf_counter()
+    def _ask(
+        self, request: bytes, values: Sequence[Any], tries: int, wait: float, asked_at: float | None = None
+    ) -> list[Any] | None:
+        """Tries so often. With an `asked_at`, the first request has gone out already."""
         for attempt in range(tries):
-            if request and (attempt == 0 or self.is_asked):
-                self.line.write(self, request, values)
+            if attempt or asked_at is None:
+                asked_at = perf_counter()
+                if request and (attempt == 0 or self.is_asked):
+                    self.line.write(self, request, values)
+                    asked_at = perf_counter() if self.line.is_half_duplex else asked_at
             if not self.message.reads:
                 return []
-            asked_at = perf_counter() if attempt or self.line.is_half_duplex else began_at
-            heard = self._await(asked_at + wait)
-            if heard is None:
+            if (heard := self._await(asked_at + wait)) is None:
                 has_had_time = attempt > 0 if self.has_begun else wait * (attempt + 1) >= self.device.startup
                 heard = self.only_copy() if has_had_time or attempt == tries - 1 else None
             if heard is not None:
-                self.heard_at = perf_counter()
-                if self.is_asked:
-                    self.round_trip = self.heard_at - asked_at
-                    if not attempt:  # an echo comes before its answer, or not at all
-                        self.line.echoes.sent.clear()
-                    if heard.key is None:
-                        return self._take_without_key(heard, attempt)
-                return self.take(heard)
+                return self._accept(heard, asked_at, attempt)
             self.tally.missed += self.has_begun
         return None
+
+    def _accept(self, heard: Heard, asked_at: float, repeats: int) -> list[Any]:
+        self.heard_at = perf_counter()
+        if not self.is_asked:
+            return self.take(heard)
+        self.round_trip = self.heard_at - asked_at
+        if not repeats:  # an echo comes before its answer, or not at all
+            self.line.echoes.sent.clear()
+        return self.take(heard) if heard.key is not None else self._take_without_key(heard, repeats)
 
     def _take_without_key(self, heard: Heard, repeats: int) -> list[Any]:
         """Only its order says whose this answer is, so no other may still be on its way when the next request goes."""
@@ -164,7 +173,7 @@ class Conversation(Endpoint):
             elif now >= idle_at:
                 line.idle()
                 idle_at = perf_counter() + SLICE_S
-            line.listen(min(deadline - now, SLICE_S))
+            line.listen(SLICE_S if deadline - now > SLICE_S else deadline - now)
 
     def is_answer(self, echo: float | None, key: float, slack: float) -> bool:
         """A frame with the key of the last answer is a repeat, however near the request's that is."""

@@ -67,6 +67,7 @@ class DeclaredReader(Reader):
         first = self._codecs[(self.endpoints or endpoints)[0]]
         self.frame: Frame = first.frame
         self._side, self._last_request = first.side_read, b""
+        self._is_played = endpoints[0].device.is_simulated
         self._last_counts: dict[Any, int] = {}
         self._envelope = lru_cache(64)(self._any_frame)
 
@@ -80,14 +81,14 @@ class DeclaredReader(Reader):
     def _heard(self, frame: bytes, packet: bytes, template: Template, endpoint: Endpoint) -> Heard:
         """Of a packet that has passed its checks. `frame` is how it was on the line."""
         try:
-            heard = Heard(frame, endpoint, None, endpoint.incoming.to_si(template.unpack(packet)))
+            heard = Heard(frame, endpoint, None, endpoint.incoming.unpacked_to_si(template.unpack(packet)))
         except ValueError as error:
             return Heard(frame, endpoint, fault=str(error))
         if template.counter:
             codec, count = self._codecs[endpoint], template.counter.get(packet)
             if codec.echoes_counter:
                 heard.key = count
-            if endpoint.device.is_simulated:
+            if self._is_played:
                 heard.is_repeat = codec.frame.checks_counter and packet == self._last_request
             elif not codec.echoes_counter and codec.frame.checks_counter and frame not in self.echoes.sent:
                 self._follow(heard, endpoint, count, template.counter.modulus)

@@ -159,6 +159,10 @@ class Conversion:
                 self._scalings.append(_Scaling(index, 0.0, 0.0, True, *item.limits))
             elif factor != 1 or offset or item.type != "float64":
                 self._scalings.append(_Scaling(index, factor, offset, item.is_whole, *item.limits))
+        # Numbers that were unpacked by their types fit them, so only these need any work.
+        self._scaled = [one[:3] for one in self._scalings if one.factor not in (0, 1) or one.offset]
+        self._floats = any(not item.is_whole for item in items)
+        self._flags = [one.place for one in self._scalings if one.most == 1 and not one.factor and not one.least]
 
     def to_wire(self, numbers: Sequence[Any]) -> list[Any]:
         numbers = list(numbers)
@@ -168,6 +172,16 @@ class Conversion:
                 number = min(max(number, least), most)
                 self.clipped += 1
             numbers[index] = round(number) if is_whole else number
+        return numbers
+
+    def unpacked_to_si(self, numbers: list[Any]) -> list[Any]:
+        """As `to_si`, in place, for numbers from bytes of their own types. Any byte but zero is true."""
+        for index, factor, offset in self._scaled:
+            numbers[index] = numbers[index] * factor + offset
+        for index in self._flags:
+            numbers[index] = int(numbers[index] != 0)
+        if self._floats and not math.isfinite(sum(numbers)) and not all(map(math.isfinite, numbers)):
+            raise ValueError("a number is not finite")
         return numbers
 
     def to_si(self, numbers: Sequence[Any]) -> list[Any]:

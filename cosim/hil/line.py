@@ -38,6 +38,8 @@ class Line:
         self.is_half_duplex = self.is_connected = False
         self.unsent = self.unfinished = b""
         self._users, self._written_at, self._quiet_at, self._turn_ends = 0, 0.0, 0.0, 0.0
+        self._first_wait = min(settings.timeout, SLICE_S)
+        self.is_plain = not (log or self.port.turnaround)
         self._byte_time = settings.byte_time if has_baud_rate(self.port.name) else 0.0
 
     def open(self, reader: Callable[[Sequence[Endpoint], Echoes], Reader]) -> None:
@@ -82,6 +84,33 @@ class Line:
             self._deal(frames)
         return True
 
+    def ask(self, endpoint: Endpoint, request: bytes, key: float) -> Heard | None:
+        """The usual exchange by the shortest way: one write, and one read that brings the answer and nothing else.
+
+        It is for a line that `is_plain`. Whatever else comes is dealt out as by `listen`, and it returns None.
+        """
+        reader, transport = self.reader, self.transport
+        reader.asker = endpoint
+        try:
+            self.unsent = transport.write(request, 0.0)
+            data = b"" if self.unsent else transport.read(self._first_wait)
+        except OSError as error:
+            raise self._loss(error) from None
+        if self.echoes.is_possible:
+            reader.expect(bytes(request))
+        frames = reader.feed(data) if data else []
+        if len(frames) == 1:
+            heard = frames[0]
+            is_awaited = heard.owner is endpoint and (heard.key == key or heard.key is None)
+            if is_awaited and not (heard.fault or heard.is_repeat):
+                if not self.echoes.sent or not reader.is_copy(heard.frame):
+                    return heard
+                reader.expect(bytes(request))  # for `_deal` to find it again
+        self._deal(frames)
+        self._written_at = perf_counter()
+        self._write_rest()
+        return None
+
     def give_up_on_rest(self) -> None:
         """After a wait in vain, the rest of a frame that has begun will not come."""
         self._deal(self.reader.flush())
@@ -121,6 +150,9 @@ class Line:
         while self.is_half_duplex and (left := max(self._turn_ends, self._quiet_at) - perf_counter()) > 0:
             self._pass_time(left)
         self.start_writing(endpoint, frame, values)
+        self._write_rest()
+
+    def _write_rest(self) -> None:
         while self.unsent:
             self.flush(SLICE_S)
             self.check_blockage()

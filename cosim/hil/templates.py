@@ -5,34 +5,37 @@ from __future__ import annotations
 import math
 import struct
 from collections.abc import Iterator, Mapping, Sequence
-from typing import Any, NamedTuple
+from typing import Any
 
 from .codecs import MOST_FRAME_BYTES
 from .items import TYPES
 from .layouts import NAMED, Entry
 
+_ORDERS = {"big": ">", "little": "<"}
 
-class Slot(NamedTuple):
+
+class Slot:
     """Some bits of the bytes from `start` to `stop`, which are read as one number in a byte order."""
 
-    start: int
-    stop: int
-    order: Any
-    shift: int
-    modulus: int
+    __slots__ = ("_whole", "modulus", "order", "shift", "start", "stop")
+
+    def __init__(self, start: int, stop: int, order: Any, shift: int, bits: int) -> None:
+        self.start, self.stop, self.order, self.shift, self.modulus = start, stop, order, shift, 2**bits
+        code = {8: "B", 16: "H", 32: "I"}.get(bits) if bits == 8 * (stop - start) else None
+        self._whole = struct.Struct(_ORDERS[order] + code) if code else None  # the quicker way
 
     def get(self, frame: bytes) -> int:
-        start, stop, order, shift, modulus = self
-        return (int.from_bytes(frame[start:stop], order) >> shift) % modulus
+        if self._whole:
+            return self._whole.unpack_from(frame, self.start)[0]
+        return (int.from_bytes(frame[self.start : self.stop], self.order) >> self.shift) % self.modulus
 
     def put(self, frame: bytearray, value: int) -> None:
         """Its bits must still be zero."""
-        start, stop, order, shift, modulus = self
-        if modulus == 256 and stop - start == 1:
-            frame[start] = value % 256
+        if self._whole:
+            self._whole.pack_into(frame, self.start, value % self.modulus)
         else:
-            word = int.from_bytes(frame[start:stop], order) | value % modulus << shift
-            frame[start:stop] = word.to_bytes(stop - start, order)
+            word = int.from_bytes(frame[self.start : self.stop], self.order) | value % self.modulus << self.shift
+            frame[self.start : self.stop] = word.to_bytes(self.stop - self.start, self.order)
 
 
 def _placed(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Slot]]:
@@ -49,7 +52,7 @@ def _placed(entries: Sequence[Entry]) -> Iterator[tuple[Entry, Slot]]:
         used = 0
         for one in group:
             shift = used if one.byte_order == "little" else total - used - one.bits
-            yield one, Slot(start, start + total // 8, one.byte_order, shift, 2**one.bits)
+            yield one, Slot(start, start + total // 8, one.byte_order, shift, one.bits)
             used += one.bits
         start, group = start + total // 8, []
     if group:
@@ -126,7 +129,7 @@ class Template:
         parts: list[tuple[Any, int, slice]] = []
         signals = [(entry.signal, slot) for entry, slot in self._slots if entry.signal]
         for index, (signal, slot) in enumerate(signals):
-            order, code = "<" if slot.order == "little" else ">", TYPES[signal.type]
+            order, code = _ORDERS[slot.order], TYPES[signal.type]
             if not 256 ** struct.calcsize(order + code) == slot.modulus == 256 ** (slot.stop - slot.start):
                 parts.append((slot, signal.type.startswith("int"), slice(index, index + 1)))
                 continue
@@ -164,6 +167,8 @@ class Template:
 
     def begins_like(self, start: bytes) -> bool:
         """Whether up to `size` bytes fit the pattern as far as they go."""
+        if len(start) == self.size:
+            return int.from_bytes(start) & self._mask == self._pattern
         missing = 8 * (self.size - len(start))
         return int.from_bytes(start) & self._mask >> missing == self._pattern >> missing
 

@@ -10,7 +10,7 @@ from pathlib import Path
 from select import select
 from typing import Any
 
-_CHUNK_BYTES = 2**16
+_CHUNK_BYTES, _TERMINAL_BYTES = 2**16, 2**12
 
 
 class Transport:
@@ -54,7 +54,7 @@ class Transport:
         self._port.close()
 
     def _receive(self) -> bytes:
-        if data := os.read(self.descriptor, _CHUNK_BYTES):
+        if data := os.read(self.descriptor, _TERMINAL_BYTES):
             return data
         raise ConnectionError("the other end closed it")
 
