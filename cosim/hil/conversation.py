@@ -37,7 +37,7 @@ class Conversation(Endpoint):
         self.last_key: float | None = None
         self.held_copy: Heard | None = None
         self._last: Heard | None = None
-        self._was_changing, self._usual_trip = False, 0.0
+        self._was_changing, self._usual_trip, self._wait = False, 0.0, 0.0
         self._counted = codec if isinstance(codec, CountingCodec) and codec.echoes_counter else None
 
     def exchange(self, t: float, values: Sequence[Any]) -> list[Any]:
@@ -63,6 +63,7 @@ class Conversation(Endpoint):
         self, request: bytes, values: Sequence[Any], tries: int, wait: float, asked_at: float | None = None
     ) -> list[Any] | None:
         """Tries so often. With an `asked_at`, the first request has gone out already."""
+        self._wait = wait
         for attempt in range(tries):
             if attempt or asked_at is None:
                 asked_at = perf_counter()
@@ -99,7 +100,7 @@ class Conversation(Endpoint):
             self._usual_trip = self.round_trip
         values = self.take(heard)
         if repeats and not heard.is_copy:
-            self.drain(repeats, self.device.timeout)
+            self.drain(repeats, min(self.device.timeout, repeats * self._wait + self.round_trip))
         return values
 
     def take(self, heard: Heard) -> list[Any]:
@@ -208,12 +209,12 @@ class Conversation(Endpoint):
                 self.tally.doubt(_UNASKED)
                 self.drain(1, self._quiet_time())
 
-    def drain(self, most: int, wait: float) -> int:
+    def drain(self, most: int, wait: float, why: str = "answered a request that had its answer") -> int:
         """Drops up to so many answers that may still come, and waits so long for each. Returns how many came."""
         for count in range(most):
             if (heard := self._await(perf_counter() + wait)) is None:
                 return count
-            self.drop_stale(heard, "answered a request that had its answer")
+            self.drop_stale(heard, why)
         return most
 
     def _quiet_time(self) -> float:

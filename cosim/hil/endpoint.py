@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from collections import deque
 from collections.abc import Sequence
 from dataclasses import dataclass, field
@@ -11,13 +12,16 @@ from .codecs import Codec
 from .items import Conversion
 from .settings import DeviceSettings, MessageSettings
 
+SAY_ECHO = "Give its port `echo: true` if the line echoes, and `echo: false` if it does not."
+
 
 @dataclass
 class Tally:
     """The counts of one device.
 
     `taken` is the number of frames that were used. Of those, `copies` were the same as their request. `safe` says
-    what became of the safe values, and `doubts` has the warnings so far.
+    what became of the safe values, and `doubts` has the warnings so far. In real time, `heard_at` is when any of
+    the device's messages last came.
     """
 
     device: str
@@ -27,6 +31,7 @@ class Tally:
     missed: int = 0
     echoes: int = 0
     copies: int = 0
+    heard_at: float = -math.inf
     safe: str = ""
     doubts: list[str] = field(default_factory=list)
 
@@ -38,7 +43,7 @@ class Tally:
         found, dropped = list(self.doubts), self.bad_frames + self.stale_frames
         if self.copies and (line_echoes or self.copies == self.taken):
             cause = f"{self.copies} of its {self.taken} answers were copies of their requests, and may be echoes"
-            found.append(f"{cause}. Give its port `echo: true` if the line echoes, and `echo: false` if it does not.")
+            found.append(f"{cause}. {SAY_ECHO}")
         if dropped >= max(self.taken, 3):
             cause = f"{dropped} of its {dropped + self.taken} frames were bad or stale"
             found.append(f"{cause}. Check the line and the framing. `cosim wire` shows why each was dropped.")

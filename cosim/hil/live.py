@@ -12,7 +12,7 @@ from cosim.assembly.adapters import NO_SAMPLE
 from cosim.assembly.records import Record
 
 from .codecs import Codec
-from .conversation import Conversation
+from .conversation import FINAL_WAIT_S, Conversation
 from .endpoint import Endpoint, Tally
 from .errors import DeviceError, DeviceWarning
 from .line import Line
@@ -189,6 +189,9 @@ class AskingProxy(LiveProxy):
             raise DeviceError(f"its safe values may not have reached it. {error}") from None
         if conversation.outgoing.clipped > clipped:
             tally.doubt(f"the last frame, with its safe values, held a number that did not fit its type. {_UNSAFE}")
+        if not conversation.is_asked and self.line.transport.stays_unread(FINAL_WAIT_S):
+            tally.doubt(f"no program has read its safe values from {self.line.port}. {_UNSAFE}")
+            return
         if not is_answered:
             tally.doubt(f"its safe values got no answer, so it may still hold its last command. {_UNSAFE}")
             return

@@ -87,9 +87,14 @@ class OpenRequests:
             self._copy = None
             if answer := self._matched(heard, now):
                 conversation.heard_at, conversation.skipped = now, ""
+                self.tally.heard_at = now
                 return answer
         device, every = conversation.device, conversation.message.every
         patience = device.timeout * (1 + device.retries)
+        is_alive = conversation.heard_at < self.tally.heard_at > now - patience
+        if self._open and now - self._open[0].posted_at > patience and is_alive:
+            self._open.popleft()  # the device answers its other messages, so this answer was only lost
+            self.tally.missed += 1
         if conversation.message.streams and every:
             due_at = conversation.heard_at + every * device.period / factor
         else:
@@ -130,11 +135,11 @@ class OpenRequests:
         return min(candidates, key=lambda at: abs(now - self._open[at].posted_at - usual))
 
     def abandon(self, waits: bool) -> None:
-        """Leaves real time. Where only their order tells answers apart, it `waits` for those on their way."""
+        """Leaves real time. If another request is to follow, it `waits` for the answers on their way."""
         conversation = self.conversation
-        if self._open and waits and conversation.last_key is None:
-            stale = self.tally.stale_frames
-            conversation.drain(len(self._open), min(conversation.device.timeout, FINAL_WAIT_S))
+        if self._open and waits:
+            stale, count = self.tally.stale_frames, len(self._open) if conversation.last_key is None else 1
+            conversation.drain(count, min(conversation.device.timeout, FINAL_WAIT_S), "came after real time had ended")
             self.tally.stale_frames = stale
         self._open.clear()
 

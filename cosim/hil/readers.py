@@ -7,9 +7,9 @@ from collections import deque
 from collections.abc import Sequence
 
 from .codecs import MOST_FRAME_BYTES, Codec, Splitter
-from .endpoint import Endpoint, Heard
+from .endpoint import SAY_ECHO, Endpoint, Heard
 
-_MOST_COPIES = 64
+_MOST_COPIES, _SUSPICIOUS_COPIES = 64, 3
 
 
 class Echoes:
@@ -58,8 +58,7 @@ class CodecReader(Reader):
         codec = (self.endpoints or endpoints)[0].codec
         self._splitter, self._end = Splitter(codec), codec.end
         self._is_delimited = type(codec).split is Codec.split
-        self._cancels = echoes.is_certain
-        self._awaited, self._held = b"", b""
+        self._awaited, self._held, self._leading_copies = b"", b"", 0
 
     def expect(self, written: bytes) -> None:
         if self._is_delimited and written.rstrip(b"\r\n").endswith(self._end.rstrip(b"\r\n")) and self._end in written:
@@ -68,15 +67,16 @@ class CodecReader(Reader):
                     self.echoes.sent.append(frame)
             return
         self.echoes.sent.append(written.strip())
-        if self._cancels:  # the codec would not cut such an echo out, so it is taken off the front
-            self._awaited = written
+        self._awaited, self._held = written, b""  # the codec may not cut such an echo out
 
     def is_copy(self, frame: bytes) -> bool:
         return super().is_copy(frame.strip())  # a console sends each line back with \r\n
 
     def feed(self, data: bytes) -> list[Heard]:
         found = []
-        if self._awaited:
+        if self._awaited and not self.echoes.is_certain:
+            self._watch_for_echo(data)
+        elif self._awaited:
             data, self._held = self._held + data, b""
             if data.startswith(self._awaited):
                 found.append(Heard(self._awaited))
@@ -92,6 +92,17 @@ class CodecReader(Reader):
             too_long = Heard(data[:60], fault=f"it is longer than {MOST_FRAME_BYTES:,} bytes")
             found[:0] = [too_long] * (self._splitter.overlong - overlong)
         return found
+
+    def _watch_for_echo(self, data: bytes) -> None:
+        """Some devices begin each answer with its request, so this can only warn."""
+        self._held += data
+        if len(self._held) >= len(self._awaited):
+            self._leading_copies = self._leading_copies + 1 if self._held.startswith(self._awaited) else 0
+            self._awaited = self._held = b""
+            if self._leading_copies == _SUSPICIOUS_COPIES and self.asker:
+                self.asker.tally.doubt(
+                    f"what it sent began with copies of its requests, which may be echoes. {SAY_ECHO}"
+                )
 
     def _routed(self, frame: bytes) -> Heard:
         tried = []

@@ -50,6 +50,10 @@ class Transport:
         """Whether it is known that nobody reads the other end."""
         return False
 
+    def stays_unread(self, timeout: float) -> bool:
+        """Whether it is known that what was written has not been read, after so long."""
+        return False
+
     def close(self) -> None:
         self._port.close()
 
@@ -173,10 +177,7 @@ class PseudoTerminal(Transport):
 
     def close(self) -> None:
         """Gives the reader a moment, since what it has not read goes with the terminal."""
-        deadline = time.perf_counter() + 0.5
-        time.sleep(0.01)
-        while self._unread_bytes() and time.perf_counter() < deadline:
-            time.sleep(0.01)
+        self.stays_unread(0.5)
         if self._link is not None:
             self._link.unlink(missing_ok=True)
         os.close(self._far_end)
@@ -184,6 +185,13 @@ class PseudoTerminal(Transport):
 
     def is_unattended(self) -> bool:
         return self._unread_bytes() > 0
+
+    def stays_unread(self, timeout: float) -> bool:
+        deadline = time.perf_counter() + timeout
+        time.sleep(0.01)
+        while self._unread_bytes() and time.perf_counter() < deadline:
+            time.sleep(0.01)
+        return self.is_unattended()
 
     def _unread_bytes(self) -> int:
         import fcntl

@@ -32,7 +32,7 @@ def test_gpsd_gets_a_fix_from_our_nmea(free_port, beside):
     if not (gpsd := shutil.which("gpsd", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")):
         pytest.skip("gpsd is not installed: apt-get install gpsd")
     orbit = {"type": "Orbit", "period": 10, "position": [-4e6, 3e6, -4.5e6], "velocity": [-5300, -5300, 1200]}
-    link, port = Path(f"/tmp/cosim-gps-{os.getpid()}"), free_port()  # gpsd takes only short names
+    link, port = Path(f"/tmp/cosim-gps-{os.getpid()}"), free_port()  # gpsd gives up its rights, and with them tmp_path
     gps = {"type": "SerialDevice", "period": 1, "port": f"pty:{link}", "framing": "nmea", "timeout": 120}
     gps["inputs"] = {"position": "orbit.position", "velocity": "orbit.velocity"}
     components = {"orbit": orbit, "gps": gps, "track": {"type": "GroundTrack"}}
@@ -46,7 +46,8 @@ def test_gpsd_gets_a_fix_from_our_nmea(free_port, beside):
             return next(one for one in reports if one["class"] == "TPV" and one["mode"] == 3 and "time" in one)
 
     # It listens on loopback only, and reads the terminal without writing to it.
-    with scenario.start() as run, subprocess.Popen([gpsd, "-N", "-n", "-b", "-S", str(port), link]) as daemon:
+    words, own_memory = [gpsd, "-N", "-n", "-b", "-S", str(port), link], {"GPSD_SHM_KEY": hex(0x636F0000 + port)}
+    with scenario.start() as run, subprocess.Popen(words, env=os.environ | own_memory) as daemon:
         try:
             fix = beside(first_fix)
             for _ in range(2400):
@@ -55,7 +56,7 @@ def test_gpsd_gets_a_fix_from_our_nmea(free_port, beside):
                 if fix.done():
                     break
         finally:
-            daemon.kill()
+            daemon.terminate()
     fix, track = fix.result(), run.result
     t = (np.datetime64(fix["time"][:-1]) - np.datetime64("2025-06-01")) / np.timedelta64(1, "s")
     latitude, longitude, height = (track[name].loc[t].iloc[0] for name in record)
