@@ -37,6 +37,10 @@ nav:
       - building-fmus.md
       - c-code.md
       - hardware.md
+      - wire-formats.md
+      - frames.md
+      - playing-devices.md
+      - bench-faults.md
       - server.md
       - files.md
   - Study:
