@@ -181,13 +181,14 @@ class Assembly:
         """Sends a sampled component's outputs off now. If this `is_arrival`, their latency has passed already."""
         links = self.steps.publishers[name].links
         passed_ns = self.plan.model.nodes[name].timing.latency_ns if is_arrival else 0
-        for link in links:
-            link.lag_ns -= passed_ns
+        lags_ns = [link.lag_ns for link in links]
+        for link, lag_ns in zip(links, lags_ns, strict=True):
+            link.lag_ns = max(lag_ns - passed_ns, 0)  # a trace's link has no latency
         try:
             self._perform(self.publishing(name))
         finally:
-            for link in links:
-                link.lag_ns += passed_ns
+            for link, lag_ns in zip(links, lags_ns, strict=True):
+                link.lag_ns = lag_ns
 
     def restore(self, snapshot: Any) -> None:
         self.arena.restore(snapshot)

@@ -123,9 +123,10 @@ def test_timing_follows_each_answer_back_to_the_tick_that_asked_for_it(steady):
     from cosim.analysis import measure_timing
 
     steady.set("components.motor", Motor(rate=4, inputs={"command": "device.y"}))
+    steady.set("device.latency", "10 ms")  # which only the first answer takes
     timing = measure_timing(steady, replay=STORED.with_name("stored_v2"))
     (path,), (device,) = timing["paths"], timing["devices"]
     # The data of 0.25 s acts until the late answer for 0.5 s comes, at 0.8 s.
     assert (timing["duration"], path["age"]["worst"]) == pytest.approx((1, 0.55))
-    assert path["budget"]["latency"] == pytest.approx(0.52 * 0.03 + 0.01 * 0.3 + 0.19 * 0.06)
+    assert path["budget"]["latency"] == pytest.approx((0.27 * 0.01 + 0.52 * 0.03 + 0.01 * 0.3 + 0.19 * 0.06) / 0.99)
     assert (device["answers"], device["round_trip"]["worst"]) == (3, 0.3)
