@@ -118,6 +118,8 @@ class FramedDevice(PortDevice):
     plays: Value = Option(("master", "device"), default="master", doc="Which end of the line cosim is.")
 
     def declare(self) -> Mapping[str, Field]:
+        if not self.port:  # which is reported already
+            return {}
         protocol = _Protocol("", vars(self))
         return wire_fields(self, protocol.signals(protocol.written), protocol.signals(protocol.read))
 

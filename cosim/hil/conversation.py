@@ -17,6 +17,7 @@ _LONGEST_RETRY_S, FINAL_WAIT_S, _MOST_FINAL_TRIES = 1.0, 1.0, 10
 _ECHO_SLACK = 0.1
 # A line is taken to be quiet after this many round trips, and this long at least.
 _QUIET_TRIPS, _QUIET_S = 3, 0.05
+_SECOND_LOOK_S = 0.005  # the least wait for a newer answer, behind one that may be a repeat
 _UNASKED = (
     "it sent frames that nothing had asked for, and its answers echo no time or counter, so some may have been taken "
     "for the wrong request. Have it echo one, or check the line."
@@ -92,7 +93,8 @@ class Conversation(Endpoint):
     def _take_without_key(self, heard: Heard, repeats: int) -> list[Any]:
         """Only its order says whose this answer is, so no other may still be on its way when the next request goes."""
         is_same = self._last is not None and heard.frame == self._last.frame
-        if is_same and self._was_changing and (later := self._await(perf_counter() + _QUIET_TRIPS * self._usual_trip)):
+        wait = max(_QUIET_TRIPS * self._usual_trip, _SECOND_LOOK_S) if is_same and self._was_changing else 0.0
+        if wait and (later := self._await(perf_counter() + wait)):
             self.drop_stale(heard, "repeated the answer before")
             heard, is_same = later, False
         self._was_changing = not is_same and self._last is not None

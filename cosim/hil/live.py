@@ -70,16 +70,14 @@ class LiveProxy(Proxy):
         ending = {key: value for key, value in (("safe", tally.safe), ("warnings", doubts)) if value}
         return super().totals() | counts | ending
 
-    def _status_of(self, round_trip: float, lateness: float) -> tuple[Any, ...]:
-        tally = self.tally
-        return round_trip, lateness, tally.bad_frames, tally.stale_frames, tally.missed
-
     def _publish_at(self, t_ns: int, place: slice, answer: Answer) -> None:
         """Has the values of one message arrive at an instant, and records them when they do."""
 
         def arrive() -> None:
             self._received[place] = answer.values
-            self._take(self._received, status := self._status_of(answer.round_trip, answer.lateness))
+            tally = self.tally
+            status = answer.round_trip, answer.lateness, tally.bad_frames, tally.stale_frames, tally.missed
+            self._take(self._received, status)
             if self.writer:
                 asked = {} if answer.tick_ns is None else {"tick_ns": answer.tick_ns}
                 self.writer.add(t_ns, received=list(self._received), status=status, **asked)
@@ -127,7 +125,8 @@ class AskingProxy(LiveProxy):
             if self.writer:
                 self.writer.add(clock.scheduler.now_ns, sent=sent)
             return NO_SAMPLE
-        self._take(self._received, status := self._status_of(round_trip, lateness))
+        tally = self.tally
+        self._take(self._received, status := (round_trip, lateness, tally.bad_frames, tally.stale_frames, tally.missed))
         if self.writer:
             self.writer.add(clock.scheduler.now_ns, sent=sent, received=list(self._received), status=status)
         return None

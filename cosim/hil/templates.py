@@ -152,7 +152,7 @@ class Template:
         for slot, scale_ns in self._times:
             slot.put(frame, math.floor(round(t * 1e9) / scale_ns))
         for slot, covered, function, _ in self._checks:
-            slot.put(frame, function(bytes(frame[covered])))
+            slot.put(frame, function(bytes(frame)[covered]))
         return bytes(frame)
 
     def unpack(self, frame: bytes) -> list[Any]:

@@ -242,6 +242,7 @@ def test_a_check_adds_up_the_traffic_of_a_line(framed):
         ("messages: {m: {command: 1, request: {x: {type: float32, bits: 9}}}}", "cannot be cut"),
         ("messages: {m: {command: 1, request: {x: int16}, answer: {x: int16}}}", "uses that name"),
         ("messages: {m: {command: 1, answer: {y: {type: int8, safe: 0}}}}", "only what cosim writes"),
+        ("port: null", "port"),
         ("port: {name: bus, turnround: 1 ms}", "Did you mean turnaround"),
         ("port: {name: 'tcp://127.0.0.1:1', dtr: true}", "has no such wire"),
         (

@@ -46,7 +46,7 @@ def test_gpsd_gets_a_fix_from_our_nmea(free_port, beside):
             return next(one for one in reports if one["class"] == "TPV" and one["mode"] == 3 and "time" in one)
 
     # It listens on loopback only, and reads the terminal without writing to it.
-    words, own_memory = [gpsd, "-N", "-n", "-b", "-S", str(port), link], {"GPSD_SHM_KEY": hex(0x636F0000 + port)}
+    words, own_memory = [gpsd, "-N", "-n", "-b", "-S", str(port), link], {"GPSD_SHM_KEY": "0x636f7369"}
     with scenario.start() as run, subprocess.Popen(words, env=os.environ | own_memory) as daemon:
         try:
             fix = beside(first_fix)
