@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Iterator, Mapping
 from functools import cached_property
 from typing import Any, ClassVar
+
+import numpy as np
 
 from cosim.assembly.assembly import Assembly
 from cosim.authoring.component import Continuous, built_in, description_of, storage_of
@@ -22,6 +25,8 @@ from .algebraic_loops import tear_loops
 from .base import FmuBase
 from .initialization import start_all
 from .side_outputs import open_loops
+
+_UNRESOLVED = 100  # times the absolute tolerance: a smaller state may be off by more than 1 %
 
 
 @built_in
@@ -86,6 +91,25 @@ class ExchangeFmu(FmuBase, Continuous, integrator="dop853"):
 
     def settle_initial_values(self, assembly: Assembly) -> None:
         start_all(self, assembly)
+
+    def terminate(self) -> None:
+        super().terminate()
+        self._warn_of_small_states()
+
+    def _warn_of_small_states(self) -> None:
+        """Of those that are too small for the tolerance at their given start and at the end, and have moved."""
+        integrator = self._assembly.plan.system_of[self.context.name].integrator
+        absolute = getattr(integrator, "absolute", None) or 0.0
+        starts = {variable.name: variable.start for variable in self._setup.variables.values()}
+        for field, nominal in zip(self._states, self._session.nominals, strict=True):
+            name, last = field.removeprefix("_state "), storage_of(self).array(field).item()
+            first = 0.0 if starts.get(name) is None else np.abs(starts[name]).max()
+            if first and abs(last) != first and max(first, abs(last)) < _UNRESOLVED * absolute * nominal:
+                cause = (
+                    f"its state {name} starts at {first:g}, too small for the absolute tolerance, so it may be wrong"
+                )
+                remedy = f"Give it a nominal value in the FMU, or the `integrator` an `absolute` of {first * 1e-12:g}."
+                warnings.warn(f"{self._session.instance}: {cause}. {remedy}", stacklevel=1)
 
     def output(self, t: float) -> None:
         """Python asks for this only while components are initialised."""

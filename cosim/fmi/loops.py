@@ -19,6 +19,7 @@ from .session import Session
 
 TOLERANCE = 1e-10
 _MOST_NEWTON_STEPS = 30
+_ROUNDING = 30 * float(np.finfo(float).eps)  # of a difference of outputs, as a share of their size
 _SMALL = 1e-3  # a value below this is held to the tolerance of one of this size
 
 
@@ -76,12 +77,26 @@ def solve_loop(couplings: Sequence[Coupling], evaluate: Callable[[], None], tole
                 coupling.pass_on()
             evaluate()
             continue
-        steps = np.maximum(sizes, np.abs(miss)) * np.sqrt(min(tolerance, 1e-6)) * 0.01
+        share = np.sqrt(min(tolerance, 1e-6)) * 0.01
+        steps = np.maximum(sizes, np.abs(miss)) * share
         slopes = np.array([gap_at(guess + nudge) - miss for nudge in np.diag(steps)]).T / steps
         if not np.isfinite(slopes).all():
             return False
-        gap_at(guess - np.linalg.lstsq(slopes, miss, rcond=None)[0])
+        gap_at(guess - _least_squares(slopes, miss, _ROUNDING / share))
     return False
+
+
+def _least_squares(slopes: NDArray[np.float64], miss: NDArray[np.float64], noise: float) -> NDArray[np.float64]:
+    """Of a singular matrix, it leaves out the directions whose slope is only `noise`.
+
+    A step along one would lead to values so large that any miss passes. Units alone can make one slope small, so the
+    determinant must be small as well.
+    """
+    if np.linalg.slogdet(slopes)[1] > np.log(noise):
+        return np.asarray(np.linalg.solve(slopes, miss), np.float64)
+    left, gains, right = np.linalg.svd(slopes)
+    kept = gains > noise
+    return np.asarray(right[kept].T @ (left[:, kept].T @ miss / gains[kept]))
 
 
 def _joined(ports: Any) -> NDArray[np.float64]:

@@ -12,6 +12,10 @@ from cosim.native.primitives import as_ints, few
 # Shares of a signal's size. The second is for a loop whose own rounding allows no better.
 _TOLERANCE, _LOOSEST = 1e-13, 1e-6
 _NUDGE = 1e-5
+# Differences of that size cannot tell a smaller determinant from zero. A step that rounding gave would lead to values
+# so large that any gap passes.
+_SINGULAR = 1e-9
+_LONGEST_LAST_STEP = 1e-3
 _MOST_STEPS, _MOST_HALVINGS = 50, 12
 
 
@@ -41,17 +45,22 @@ class LoopSolver(Struct):
         for index in few(self.count):
             as_ints(instant.memory)[self.guessed[index]] = self.start[index]
         invoke(self.evaluate, instant)
+        is_flat = False
         for _ in few(_MOST_STEPS):
             miss = _take_base(self, instant)
             if miss <= _TOLERANCE:
                 return
-            if not _find_step(self, instant) or not _descend(self, miss, instant):
+            has_slopes = _find_slopes(self, instant)
+            has_step = has_slopes and _find_step(self)
+            # Where the gap hardly follows the guess, a small one does not mean that a solution is near.
+            is_flat = has_slopes and not (has_step and _is_step_short(self))
+            if not has_step or not _descend(self, miss, instant):
                 _move(self, 0.0, instant)
                 invoke(self.evaluate, instant)
-                if miss <= _LOOSEST:
+                if miss <= _LOOSEST and not is_flat:
                     return
                 _pass_round(self, 0, instant)  # which may get over a kink or a jump
-        if not _take_base(self, instant) <= _LOOSEST:
+        if not _take_base(self, instant) <= (_TOLERANCE if is_flat else _LOOSEST):
             act(self.failure, instant)
 
 
@@ -89,8 +98,8 @@ def _miss(solver: LoopSolver, instant: Instant) -> float:
     return math.sqrt(square)
 
 
-def _find_step(solver: LoopSolver, instant: Instant) -> bool:
-    """Newton's step, with the Jacobian by forward differences. Returns whether there is one."""
+def _find_slopes(solver: LoopSolver, instant: Instant) -> bool:
+    """The Jacobian of the gaps, by forward differences. Returns whether the FMUs have allowed each."""
     size = solver.size
     for row in few(size):
         solver.step[row] = -_gap(solver, row, instant)
@@ -102,10 +111,29 @@ def _find_step(solver: LoopSolver, instant: Instant) -> bool:
         for row in few(size):
             solver.matrix[row * size + column] = (_gap(solver, row, instant) + solver.step[row]) / nudge
         instant.memory[solver.guessed[column]] = solver.base[column]
+    return True
+
+
+def _find_step(solver: LoopSolver) -> bool:
+    """Newton's step. Returns whether there is one."""
+    size, determinant, least = solver.size, 1.0, math.inf
     if not lu_factor(solver.matrix, solver.pivots, size):
+        return False
+    for index in few(size):
+        pivot = abs(solver.matrix[index * size + index])
+        determinant, least = determinant * pivot, min(least, pivot)
+    # Units alone can make one pivot small, and a long loop the determinant.
+    if max(determinant, least) < _SINGULAR:
         return False
     lu_solve(solver.matrix, solver.pivots, size, solver.step)
     return True
+
+
+def _is_step_short(solver: LoopSolver) -> bool:
+    longest = 0.0
+    for index in few(solver.size):
+        longest = max(longest, abs(solver.step[index]) / solver.sizes[index])
+    return longest <= _LONGEST_LAST_STEP
 
 
 def _move(solver: LoopSolver, share: float, instant: Instant) -> None:

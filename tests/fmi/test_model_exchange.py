@@ -171,3 +171,41 @@ def test_a_loop_without_a_solution_is_named_as_the_scenario_names_it(probe, run)
     message = r"no solution of this algebraic loop.*\n  a\.u reads b\.y\n  b\.u reads a\.y$"
     with pytest.warns(UserWarning, match="no consistent initial"), pytest.raises(cosim.RunError, match=message):
         run(1, components, "a.y")
+
+
+LINE = (("u", 'causality="input"', 'start="0"'), ("y", OUT))
+LINE += tuple((name, 'causality="parameter" variability="fixed"', 'start="0"') for name in ("gain", "bias"))
+
+
+def ring(tiny, *lines):
+    """FMUs with y = gain u + bias, each of which reads the one before it."""
+    line = tiny("#define OUTPUTS r[1] = r[2] * r[0] + r[3]", *LINE, kind="ModelExchange")
+    return {
+        f"m{at}": line | {"parameters": {"gain": gain, "bias": bias}, "inputs": {"u": f"m{(at - 1) % len(lines)}.y"}}
+        for at, (gain, bias) in enumerate(lines)
+    }
+
+
+@pytest.mark.parametrize("lines", [[(1, 1), (1, 1)], [(1, 0.3)], [(0.1, 0.7), (10, 3)], [(3, 1), (7, 2), (1 / 21, 5)]])
+def test_a_loop_of_gain_one_is_not_solved_by_values_so_large_that_its_gap_passes(tiny, run, lines):
+    with pytest.warns(UserWarning, match="no consistent initial"), pytest.raises(cosim.RunError, match="no solution"):
+        run(0.1, ring(tiny, *lines), "m0.y")
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize(("gain", "other"), [(1e12, -3e-12), (-3e-12, 1e12), (1, 1 - 1e-6)])
+def test_a_loop_is_solved_in_unlike_units_and_with_a_gain_near_one(tiny, run, gain, other):
+    assert_allclose(run(0.1, ring(tiny, (gain, 2), (other, 1)), "m0.y"), (2 + gain) / (1 - gain * other), rtol=1e-6)
+
+
+def test_a_state_too_small_for_the_tolerance_is_warned_of_with_a_remedy_that_works(tiny, run, recwarn):
+    code, flags = (
+        "#define SETUP r[0] = 1e-15\n#define RATES dx[0] = -100 * r[0]",
+        'completedIntegratorStepNotNeeded="true"',
+    )
+    pixel = tiny(code, ("x", OUT + ' initial="exact"', 'start="1e-15"'), STATE[1], kind="ModelExchange", flags=flags)
+    with pytest.warns(UserWarning, match="its state x starts at 1e-15.*`absolute` of 1e-27"):
+        run(1, {"pixel": pixel}, "pixel.x")
+    x = run(1, {"pixel": pixel | {"integrator": {"absolute": 1e-27}}}, "pixel.x")
+    assert_allclose(x / 1e-15, np.exp(-100 * TIMES), rtol=1e-5, atol=1e-10)
+    assert not recwarn
