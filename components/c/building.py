@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import tempfile
 import warnings
 from collections.abc import Callable, Iterator
@@ -10,11 +11,22 @@ from typing import Any
 
 from cosim.authoring import values
 from cosim.authoring.errors import BadValue, listed, suggestion, under_key
-from cosim.ccode import compiler
+from cosim.ccode import compiler, lint
 from cosim.ccode.binary import read_binary
 from cosim.ccode.binding import Binding, blocks_of
 from cosim.ccode.declarations import Unit
 from cosim.ccode.program import Program
+
+# C has forbidden the call of an undeclared function since 1999, and older compilers guess that it returns an int.
+_CHECKS = ("-Werror=implicit-function-declaration", "-Wreturn-type", "-Wuninitialized", "-Wno-maybe-uninitialized")
+_REMEDIES = {
+    r"implicit.function.declaration": "Include the header that declares the function.",
+    r"rtw_\w+\.h'?:? (No such|file not)": "Add MATLAB's folder simulink/include to `include_folders`.",
+    r"No such file|file not found": "Add the header's folder to `include_folders`.",
+    r"[Uu]ndefined (reference|symbol)": "Add the file that defines it, or a stub if it is the board's. A folder does "
+    "not stand for its subfolders.",
+}
+_MOST_WARNINGS = 5
 
 
 def build(keys: Any, folder_of: Callable[[str], Path]) -> tuple[Program, tuple[Path, ...]]:
@@ -22,10 +34,11 @@ def build(keys: Any, folder_of: Callable[[str], Path]) -> tuple[Program, tuple[P
     blocks = blocks_of([*keys.send, *keys.receive, *keys.parameters], keys.functions, keys.globals)
     folder = folder_of("compiler_options" if keys.compiler_options else "sources" if keys.sources else "header")
     includes = _folders(keys.include_folders or (), folder_of("include_folders"))
-    options = [*(f"-I{one}" for one in includes), *(keys.compiler_options or ())]
+    options = [*_CHECKS, *(f"-I{one}" for one in includes), *(keys.compiler_options or ())]
     sources = list(dict.fromkeys(_sources(keys.sources or (), folder_of("sources"))))
     with under_key("sources" if sources else "library"):
-        binary = read_binary(_compiled(sources, options, folder) if sources else _content(keys.library))
+        content, doubts = _compiled(sources, options, folder) if sources else (_content(keys.library), [])
+        binary = read_binary(content)
     files = set(sources)
     with under_key("header"):
         files.update(*[Unit(keys.header, options, folder).preprocessed.own_files] if keys.header else [])
@@ -37,7 +50,10 @@ def build(keys: Any, folder_of: Callable[[str], Path]) -> tuple[Program, tuple[P
     if binding.unchecked:
         advice = "Declare the type that it points to." if in_c else "Give the `header` that declares them."
         cause = f"the types and the order of the signals in {listed(binding.unchecked)} cannot be checked"
-        warnings.warn(f"{keys.context.name}: {cause}. {advice}", stacklevel=1)
+        doubts.append(f"{cause}. {advice}")
+    doubts += [*binding.doubts, *lint.unused_parts(program, keys.functions), *lint.computer_clock(program)]
+    for doubt in doubts:
+        warnings.warn(f"{keys.context.name}: {doubt}", stacklevel=1)
     return program, tuple(sorted(files))
 
 
@@ -48,11 +64,21 @@ def _content(path: Path) -> bytes:
         raise ValueError(f"{path} cannot be read: {error.strerror}.") from None
 
 
-def _compiled(sources: list[Path], options: list[str], folder: Path) -> bytes:
+def _compiled(sources: list[Path], options: list[str], folder: Path) -> tuple[bytes, list[str]]:
+    """The library, and one warning with those of the compiler if it has any."""
     with tempfile.TemporaryDirectory() as scratch:
         target = Path(scratch, f"library{compiler.LIBRARY_SUFFIX}")
-        compiler.compile_library([*map(str, sources), *options, *compiler.NO_UNDEFINED], folder, target, "the files")
-        return target.read_bytes()
+        arguments = [*map(str, sources), *options, *compiler.NO_UNDEFINED]
+        try:
+            lines = compiler.compile_library(arguments, folder, target, "the files")
+        except ValueError as error:
+            remedies = [remedy for pattern, remedy in _REMEDIES.items() if re.search(pattern, str(error))]
+            raise ValueError("\n".join([str(error), *remedies[:1]])) from None
+        content = target.read_bytes()
+    if len(lines) > _MOST_WARNINGS:
+        lines[_MOST_WARNINGS:] = [f"and {len(lines) - _MOST_WARNINGS} more"]
+    cause = "the compiler doubts this code. Correct it, or turn a warning off in `compiler_options`, as -Wno-NAME."
+    return content, ["\n  ".join([cause, *lines])] if lines else []
 
 
 def _folders(names: tuple[str, ...], folder: Path) -> Iterator[Path]:

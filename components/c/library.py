@@ -116,15 +116,29 @@ class CLibrary(Native):
                 content = signal.to_c(getattr(self, signal.name))
                 if self._session and content != self._only_at_start.get(signal.name, content):
                     raise ValueError("the step function is not given it. Give the value in the scenario.")
+            if self._session and content != self._seen_at_start.get(signal.name, content):
+                del self._seen_at_start[signal.name]
+                self._warn_of_initialize(signal.name, "has changed", "its first value", "Work that out in the step.")
         if self._session:
             self._stepper.is_retuned = 1
+
+    def _warn_of_initialize(self, parameter: str, event: str, value: str, remedy: str) -> None:
+        effect = f"anything that {self.functions['initialize'].function} worked out from it keeps to {value}"
+        warnings.warn(f"{self.context.name}.{parameter} {event}, and {effect}. {remedy}", stacklevel=1)
+
+    def _parameters_in(self, phase: str) -> dict[str, bytes]:
+        """The present values of those that the function of a phase can read."""
+        if not (call := self._program.calls.get(phase)):
+            return {}
+        layouts = (layout for block, layout in self._program.layouts.items() if block.is_global or block in call.blocks)
+        names = {name for layout in layouts for name in layout.offsets}
+        return {one.name: one.to_c(getattr(self, one.name)) for one in self.parameters if one.name in names}
 
     def initialize(self) -> None:
         from .session import Session
 
         program, record = self._program, storage_of(self)
-        blocks = {name: block for block, layout in program.layouts.items() for name in layout.offsets}
-        in_step = {name for name, block in blocks.items() if block.is_global or block in program.calls["step"].blocks}
+        in_step, self._seen_at_start = self._parameters_in("step"), self._parameters_in("initialize")
         early = (signal for signal in self.parameters if signal.name not in in_step)
         self._only_at_start = {signal.name: signal.to_c(getattr(self, signal.name)) for signal in early}
         session = Session(
@@ -132,6 +146,9 @@ class CLibrary(Native):
         )
         try:
             session.start(self.context.given)
+            for name in session.overwritten:
+                event = "is written again after the code has set a value of its own"
+                self._warn_of_initialize(name, event, "the code's", "Give it its default where it is defined in C.")
         except BaseException:
             session.close()
             raise
@@ -142,7 +159,11 @@ class CLibrary(Native):
         self._stepper.python = assembly.linker.callback(self._session.serve, self.context.name)
 
     def terminate(self) -> None:
-        self._session.end(self._machine.now_ns / values.NS if "_machine" in vars(self) else 0.0)
+        try:
+            self._session.end(self._machine.now_ns / values.NS if "_machine" in vars(self) else 0.0)
+        finally:
+            if not self.isolate:
+                self._session.code.float_mode.restore_after_run(self.context.name)
 
     def get_state(self) -> Any:
         try:

@@ -52,7 +52,10 @@ class Isolated(IsolatedProcess):
 
 
 class Session:
-    """`record` has the component's fields. With a `timeout`, the code runs in a process of its own."""
+    """`record` has the component's fields. With a `timeout`, the code runs in a process of its own.
+
+    Once it has started, `overwritten` names the parameters to which the code's `initialize` gave values of its own.
+    """
 
     def __init__(
         self, program: Program, signals: Sequence[CSignal], record: Any, stepper: driver.CStepper, timeout: float | None
@@ -88,6 +91,10 @@ class Session:
         """Calls `initialize`. What the scenario has `given` is written after it too, in case it sets defaults."""
         starts = [one for one in self._outputs if one.name in given]
         self._call("initialize", 0.0, [*self._parameters, *starts, *self._inputs], ())
+        left = self.code.call("", 0.0, self._dt, {}, [one.name for one in self._parameters])
+        self.overwritten = [
+            one.name for one in self._parameters if left[one.name] != one.to_c(self._record.array(one.name))
+        ]
         self._call("", 0.0, [*self._parameters, *starts], [one for one in self._outputs if one.name not in given])
         for signal in (one for one in self._outputs if not np.isfinite(self._record.array(one.name)).all()):
             raise CCodeError(f"{signal.name} is not finite at the start. Give its first value as a key of that name.")
@@ -104,7 +111,9 @@ class Session:
         first = arena.take(len(pointers))
         for word, pointer in enumerate(pointers, first):
             arena.set_address(word, pointer)
-        guards = [driver.CGuard(arena, address=code.guards[name]) for name in code.guards if name not in TIMES]
+        guards = [driver.CGuard(arena, address=at, bits=-1) for name, at in code.guards.items() if name not in TIMES]
+        if code.error_status:
+            guards.append(driver.CGuard(arena, address=code.error_status, bits=0))
         stepper.fill(function=function, pointers=first, time=code.blocks[Block("t")], guards=guards)
         stepper.fill(inputs=table(self._inputs), parameters=table(self._parameters), outputs=table(self._outputs))
 

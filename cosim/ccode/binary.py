@@ -14,7 +14,10 @@ from typing import Any, NamedTuple
 # The libraries of the system and the compiler, which keep nothing of their caller's but by the functions below.
 _STANDARD = re.compile(r"(lib(c|m|mvec|dl|rt|pthread|gcc_s|stdc\+\+|c\+\+|c\+\+abi|unwind|atomic)[.]|ld-)")
 # Functions that keep a state in the C library, for the whole process.
-_WITH_STATE = re.compile(r"s?rand(om)?|[sdlm]rand48|seed48|strtok|dlopen|pthread_create|thrd_create")
+_WITH_STATE = re.compile(
+    r"s?rand(om)?|[sdlm]rand48|seed48|strtok|dlopen|pthread_create|thrd_create|feset(round|env|mode)|feenableexcept"
+)
+_CLOCKS = re.compile(r"clock|time|clock_gettime|gettimeofday|timespec_get")
 # Functions that hand out memory or files. `_Zn` starts the names of C++'s `new`.
 _RESOURCES = re.compile(
     r"(m|c|re)alloc|aligned_alloc|(posix_)?memalign|strn?dup|mmap(64)?|f?open(64)?|fdopen|popen|socket|_Zn[wa].*"
@@ -36,7 +39,7 @@ class Binary:
 
     `data` has the ranges of its variables, and `statics` those of them that can change once it is loaded.
     `why_shared` says why two copies in one process would share a state, and `why_unsaved` why `statics` are not all
-    of its state.
+    of its state. `why_timed` says how it reads the computer's clock.
     """
 
     content: bytes = field(repr=False)
@@ -46,6 +49,7 @@ class Binary:
     statics: tuple[range, ...] = ()
     why_shared: str = ""
     why_unsaved: str = "a library's variables can be found only on Linux"
+    why_timed: str = ""
 
 
 @functools.lru_cache(maxsize=8)
@@ -95,7 +99,8 @@ def _read(content: bytes, file: Any) -> Binary:
     unsaved = shared or _calling(_RESOURCES, imports) or "it has thread-local variables" * bool(ranges("PT_TLS"))
     shared = shared or "it has static variables in inline C++ code" * has_unique
     size = max(one.stop for one in ranges("PT_LOAD"))
-    return Binary(content, symbols, size, tuple(data), tuple(filter(None, statics)), shared, unsaved)
+    timed = _calling(_CLOCKS, imports)
+    return Binary(content, symbols, size, tuple(data), tuple(filter(None, statics)), shared, unsaved, timed)
 
 
 def _calling(functions: re.Pattern[str], imports: Collection[str]) -> str:

@@ -2,12 +2,13 @@
 
 from __future__ import annotations
 
+import contextlib
 from collections.abc import Mapping, Sequence
 from pathlib import Path
 
 from cosim.authoring.errors import BadValue, suggestion, under_key
 
-from . import layout
+from . import layout, lint
 from .binary import Binary, Symbol
 from .calls import TIMES, Call, Passing, Signature, build_shims
 from .declarations import OTHER, POINTER, STRUCT, CType, Expression, Prototype, Unit
@@ -53,12 +54,16 @@ def blocks_of(
 
 
 class Binding:
-    """Makes a `Program`. `units` are the sources and the header at hand. `unchecked` names what none could confirm."""
+    """Makes a `Program`. `units` are the sources and the header at hand.
+
+    `unchecked` names what none of them could confirm, and `doubts` has warnings.
+    """
 
     def __init__(self, binary: Binary, units: Sequence[Unit], blocks: Mapping[Block, Sequence[CSignal]]) -> None:
         self._binary, self._units, self._blocks = binary, units, blocks
         self._layouts = {Block(name): Layout(8, {}) for name in TIMES}
         self.unchecked: list[str] = []
+        self.doubts: list[str] = []
 
     def program(self, calls: Mapping[str, Call], path: Path | None) -> Program:
         """Raises BadValue."""
@@ -84,7 +89,18 @@ class Binding:
                     (first.key, first.name) if first.variable else ("globals", first.key), str(error)
                 ) from None
         with under_key("functions"):
-            return Program(self._binary, path, self._layouts, invocations, build_shims(signatures))
+            unit = self._unit_of(calls["step"].function)
+            self.doubts += lint.foreign_word_sizes(unit) if unit else ()
+            status = self._error_status(unit, lint.model_name(calls)) if unit else None
+            return Program(self._binary, path, self._layouts, invocations, build_shims(signatures), status)
+
+    def _error_status(self, unit: Unit, model: str) -> tuple[str, int] | None:
+        for name in (f"{model}_M", "rtM"):
+            if unit.rank(name) and (self._binary.symbols is None or name in self._binary.symbols):
+                with contextlib.suppress(ValueError):  # it is no such struct
+                    (status,) = unit.types([Expression(f"*{name}").member("errorStatus")])
+                    return (name, status.offset) if status.kind == POINTER and not status.is_array else None
+        return None
 
     def _symbol(self, name: str, is_function: bool) -> Symbol | None:
         if (symbols := self._binary.symbols) is None:
@@ -149,6 +165,7 @@ class Binding:
         declared = f"{unit.path.name} declares `{prototype.text}`"
         if len(call.arguments) != len(prototype.arguments):
             raise ValueError(f"{declared}, and the call is {call}. Give it as many arguments.")
+        self.doubts += lint.swapped_arguments(call, prototype.names)
         typed = [one for one in prototype.arguments if one]
         asked = [prototype.result, *typed, *(one.pointee() for one in typed)]
         try:

@@ -30,6 +30,7 @@ _LINKED_SUFFIXES = (*OBJECT_SUFFIXES, ".so", ".dll", ".dylib", ".s")
 _OPTIONS = ("-O2", "-fPIC", "-ffp-contract=off")
 _INCLUDE_VARIABLES = ("CPATH", "C_INCLUDE_PATH", "CPLUS_INCLUDE_PATH")
 _LINE_MARKER = re.compile(r'^# \d+ "(.*)"([ \d]*)\r?$', re.MULTILINE)  # the flag 3 marks a header of the system
+_WARNING = re.compile(r"^.+:\d+: warning: [^\r\n]*", re.MULTILINE)
 _MOST_LINES, _MOST_REMEMBERED = 20, 256
 
 
@@ -62,6 +63,10 @@ def require_compiler(subject: str) -> list[str]:
 
 def run_compiler(arguments: Iterable[str], folder: Path, subject: str) -> bytes:
     """Runs the compiler in a folder, and returns what it printed. Raises ValueError with its own words if it fails."""
+    return _run(arguments, folder, subject).stdout
+
+
+def _run(arguments: Iterable[str], folder: Path, subject: str) -> subprocess.CompletedProcess[bytes]:
     command = [*require_compiler(subject), *_OPTIONS, *arguments]
     try:
         done = subprocess.run(command, cwd=folder, stdin=subprocess.DEVNULL, capture_output=True, check=False)
@@ -72,23 +77,30 @@ def run_compiler(arguments: Iterable[str], folder: Path, subject: str) -> bytes:
         first_error = next((index for index, line in enumerate(lines) if "error" in line), 0)
         start = max(0, min(first_error - 2, len(lines) - _MOST_LINES))  # warnings must not crowd it out
         raise ValueError("\n".join([f"{subject} do not compile:", *lines[start : start + _MOST_LINES]]))
-    return done.stdout
+    return done
 
 
-def compile_library(arguments: Iterable[str], folder: Path, target: Path, subject: str) -> None:
+def compile_library(arguments: Iterable[str], folder: Path, target: Path, subject: str) -> list[str]:
     """Writes the shared library `target`, from the cache if nothing that it is made of has changed.
 
     `arguments` are sources, object files and options, relative to `folder`. Each option is one argument, like
-    `-Iinclude`. The maths library is linked, and that of C++ if a source needs it. Raises ValueError.
+    `-Iinclude`. The maths library is linked, and that of C++ if a source needs it. Returns the compiler's warnings, one
+    line each. Raises ValueError.
     """
     arguments = list(arguments)
     key = f"c-{_fingerprint(arguments, folder, subject)}"
-    if stored := cache.read(key):
+    if (stored := cache.read(key)) and (printed := cache.read(f"{key}-printed")) is not None:
         target.write_bytes(stored)
-        return
-    run_compiler(["-shared", "-o", str(target.absolute()), *arguments, *_link_options(arguments)], folder, subject)
+        return _warnings_in(printed)
+    done = _run(["-shared", "-o", str(target.absolute()), *arguments, *_link_options(arguments)], folder, subject)
     if key == f"c-{_fingerprint(arguments, folder, subject)}":  # else a source was saved meanwhile
         cache.write(key, target.read_bytes())
+        cache.write(f"{key}-printed", done.stderr)
+    return _warnings_in(done.stderr)
+
+
+def _warnings_in(printed: bytes) -> list[str]:
+    return list(dict.fromkeys(_WARNING.findall(printed.decode(errors="replace"))))
 
 
 def _link_options(arguments: Sequence[str]) -> list[str]:

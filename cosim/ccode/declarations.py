@@ -11,7 +11,7 @@ from collections.abc import Iterator, Sequence
 from functools import cached_property
 from itertools import pairwise
 from pathlib import Path
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -66,8 +66,12 @@ class Expression(NamedTuple):
     declarations: str = ""
     within: str = ""
 
+    @property
+    def whole(self) -> str:
+        return f"({self.within}).{self.text}" if self.within else self.text
+
     def member(self, name: str) -> Expression:
-        return Expression(name, self.declarations, self.text)
+        return Expression(name, self.declarations, self.whole)
 
     def pointee(self) -> Expression:
         """What it points to, or itself if it is no pointer."""
@@ -75,11 +79,12 @@ class Expression(NamedTuple):
 
 
 class Prototype(NamedTuple):
-    """A function as the code declares it. An argument is None if it points to `void`."""
+    """A function as the code declares it. An argument is None if it points to `void`, and its name may be empty."""
 
     text: str
     arguments: tuple[Expression | None, ...]
     result: Expression
+    names: tuple[str, ...]
 
 
 class Unit:
@@ -129,7 +134,7 @@ class Unit:
         call = f"{name}({', '.join(names)})"
         result = f"__builtin_choose_expr(COSIM_SAME({call}, void), (char *)0, {call})"  # void passes for a pointer
         declarations += f"extern __typeof__({result}) cosim_result;\n"
-        return Prototype(text, tuple(arguments), Expression("cosim_result", declarations))
+        return Prototype(text, tuple(arguments), Expression("cosim_result", declarations), tuple(map(_name_in, listed)))
 
     def types(self, expressions: Sequence[Expression]) -> list[CType]:
         """Raises ValueError if one of them does not exist."""
@@ -137,7 +142,7 @@ class Unit:
         for index, one in enumerate(expressions):
             levels = [f"cosim_{index}_{depth}" for depth in range(_MOST_DIMENSIONS + 1)]
             inner = [f"COSIM_FIRST({level}, COSIM_IS_ARRAY({level}))" for level in levels[:-1]]
-            whole, last = f"({one.within}).{one.text}" if one.within else one.text, levels[-1]
+            whole, last = one.whole, levels[-1]
             lines += [f"extern __typeof__({of}) {level};" for of, level in zip([whole, *inner], levels, strict=True)]
             facts += [f"COSIM_KIND({last})", f"__builtin_classify_type({last})"]
             facts += [f"COSIM_IS_ARRAY({levels[0]})", f"COSIM_SAME(&{last}, const __typeof__({last}) *)"]
@@ -151,6 +156,16 @@ class Unit:
         """Offsets within each of the first `count` numbers of a struct, which an initializer fills in order."""
         content = self._constant(struct.declarations, f"__typeof__({struct.text}) value", ", ".join("1" * count))
         return np.flatnonzero(np.frombuffer(content, np.uint8, size)).tolist()
+
+    def is_all_of(self, struct: Expression, dtype: np.dtype[Any], count: int) -> bool:
+        """Whether a struct starts with so many floats of one type, without gaps."""
+        numbers = np.arange(count, dtype=dtype) + dtype.type(0.5)
+        values = ", ".join(map(str, numbers))
+        try:
+            content = self._constant(struct.declarations, f"__typeof__({struct.whole}) value", values)
+        except ValueError:  # a member takes no float
+            return False
+        return content.startswith(numbers.tobytes())
 
     def _constant(self, declarations: str, member: str, values: str) -> bytes:
         """The object file from the place of a constant on."""
@@ -193,16 +208,23 @@ def _arguments(text: str) -> list[str]:
     return [one.strip() for one in listed if one.strip() not in ("", "void")]
 
 
-def _renamed(declaration: str, name: str) -> str:
-    """The declaration of an argument, as that of a variable with another name."""
-    declaration = re.sub(
-        r"__attribute__ ?\(\(.*?\)\)+|\b(register|static|restrict|__restrict(__)?)\b", " ", declaration
-    )
-    head, bracket, tail = declaration.partition("[")
+def _without_attributes(declaration: str) -> str:
+    return re.sub(r"__attribute__ ?\(\(.*?\)\)+|\b(register|static|restrict|__restrict(__)?)\b", " ", declaration)
+
+
+def _name_in(declaration: str) -> str:
+    """The name in the declaration of an argument, if it has one."""
+    head = _without_attributes(declaration).partition("[")[0]
     words = [word for word in re.findall(NAME, head) if word not in _QUALIFIERS]
     is_named = len(words) > 1 and words[-1] not in _TYPE_WORDS and words[-2] not in ("struct", "union", "enum")
-    if is_named:
-        head = head[: head.rindex(words[-1])]
+    return words[-1] if is_named else ""
+
+
+def _renamed(declaration: str, name: str) -> str:
+    """The declaration of an argument, as that of a variable with another name."""
+    head, bracket, tail = _without_attributes(declaration).partition("[")
+    if old := _name_in(declaration):
+        head = head[: head.rindex(old)]
     if bracket and (open_size := re.match(r"\s*(const)?\s*\]", tail)):
         return f"{head} (*{name}){tail[open_size.end() :]}"
     return f"{head} {name}{bracket}{tail}"

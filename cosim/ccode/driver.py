@@ -48,9 +48,10 @@ class CNumber(Struct):
 
 
 class CGuard(Struct):
-    """The word behind an argument, whose bits must stay all ones."""
+    """A word that must keep its `bits`: the one behind an argument, or the error status of Simulink's code."""
 
     address: Address
+    bits: int
 
 
 class CStepper(Struct):
@@ -166,7 +167,7 @@ def _step(driver: CStepper, seconds: float) -> bool:
     call_c(driver.function, at[0], at[1], at[2], at[3], at[4], at[5])
     is_sound = True
     for guard in driver.guards:
-        is_sound &= view(CWord, guard.address).bits == -1
+        is_sound &= view(CWord, guard.address).bits == guard.bits
     for number in driver.outputs:
         is_sound &= _read(number)
     return is_sound

@@ -41,6 +41,8 @@ def declared(
     signals: Sequence[CSignal], unit: Unit, whole: Expression, c_type: CType, title: str, is_global: bool
 ) -> Layout:
     """For something of a type in C, which messages call `title`. Raises BadValue if the signals do not fit."""
+    if len(signals) == 1 and not signals[0].member and (len(signals[0].shape) == 1 or signals[0].order):
+        c_type = _as_numbers(signals[0], unit, whole, c_type, title)
     if c_type.kind == STRUCT and not c_type.dimensions:
         layout = _by_name(signals, unit, whole, c_type, title, is_global)
     else:
@@ -51,6 +53,25 @@ def declared(
         if signal.key == RECEIVE:
             raise _refusal(signal, f"{title} is const, so the function cannot set it. Check the order in the call.")
     return layout
+
+
+def _as_numbers(signal: CSignal, unit: Unit, place: Expression, c_type: CType, title: str) -> CType:
+    """A struct of just the signal's floats, like {x, y, z}, counts as their array. Any other type stays as it is."""
+    may_fit = c_type.kind == STRUCT and c_type.size == signal.byte_count and signal.stored_as.kind == "f"
+    if not (may_fit and signal.size > 1 and unit.is_all_of(place, signal.stored_as, signal.size)):
+        return c_type
+    if signal.size == 4 and _starts_with_scalar(unit, place, signal.stored_as.itemsize):
+        cause = f"{title} starts with w, and a quaternion in cosim is (x, y, z, w)"
+        raise _refusal(signal, f"{cause}. Pass an array to a small C function that fills the struct.")
+    return c_type._replace(kind=signal.type, dimensions=(signal.size,))
+
+
+def _starts_with_scalar(unit: Unit, place: Expression, size: int) -> bool:
+    try:
+        (scalar,) = unit.types([place.member("w")])
+    except ValueError:
+        return False
+    return scalar.offset == 0 and scalar.size == size
 
 
 def _refusal(signal: CSignal, message: str) -> BadValue:
@@ -108,7 +129,8 @@ def _by_name(
             _require_member(signal, unit, member, title)
         raise
     spans = {}
-    for signal, member, found in zip(signals, members, types, strict=True):
+    for signal, member, own in zip(signals, members, types, strict=True):
+        found = _as_numbers(signal, unit, member, own, f"{member.text} in {title}")
         check_type(signal, found, f"{member.text} in {title}")
         _check_shape(signal, found, f"{member.text} in {title}")
         spans[signal.name] = range(found.offset, found.offset + found.size)

@@ -15,6 +15,7 @@ import numpy as np
 from .calls import MOST_POINTERS
 from .compiler import LIBRARY_SUFFIX
 from .errors import CCodeError
+from .float_mode import FloatMode
 from .program import Block, Program
 
 # What follows each argument. Its bytes are all ones, which is NaN to code that reads too far.
@@ -48,6 +49,7 @@ class Loaded:
         """`sizes` has the bytes of each signal."""
         self._program, self._sizes = program, sizes
         self._libraries: list[ctypes.CDLL] = []
+        self.float_mode = FloatMode()
         try:
             path = program.path if is_alone else None
             if path and not (path.is_file() and path.read_bytes() == program.binary.content):
@@ -68,6 +70,7 @@ class Loaded:
         except OSError as error:
             cause = str(error).replace(f"{path}: ", "")
             raise CCodeError(f"the library cannot be loaded: {cause}. Install or link what it needs.") from None
+        self.float_mode.restore()
         return self._libraries[-1]
 
     def _address(self, library: ctypes.CDLL, name: str) -> int:
@@ -92,6 +95,11 @@ class Loaded:
         offsets = ((block, item) for block, layout in layouts.items() for item in layout.offsets.items())
         self.addresses = {name: self.blocks[block] + offset for block, (name, offset) in offsets}
         self._tables: list[Any] = []
+        self.error_status = 0
+        if self._program.error_status:
+            pointer, offset = self._program.error_status
+            model = ctypes.c_void_p.from_address(self._address(self._library, pointer)).value
+            self.error_status = model + offset if model else 0
 
     def _prepared(self, phase: str) -> tuple[int, ...]:
         """The address to call, and its pointers. A function takes no harm from more of them than it declares."""
@@ -118,7 +126,14 @@ class Loaded:
                 ctypes.memset(guard, 255, _GUARD_BYTES)
                 cause = f"the code wrote beyond the {guard - self.blocks[Block(name)]} bytes of `{name}`"
                 raise CCodeError(f"{cause}. Give its signals the shapes and types that the code has.")
+        if self.error_status and phase != "terminate":
+            self._check_status()
         return {name: ctypes.string_at(self.addresses[name], self._sizes[name]) for name in read}
+
+    def _check_status(self) -> None:
+        if (status := ctypes.c_char_p.from_address(self.error_status).value) is not None:
+            advice = " Generate the model with a stop time of inf." * (status == b"Simulation finished")
+            raise CCodeError(f"the code has set its error status to {status.decode(errors='replace')!r}.{advice}")
 
     def _find_origin(self) -> Origin | None:
         binary, step = self._program.binary, self._program.calls["step"].function

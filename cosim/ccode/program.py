@@ -28,10 +28,15 @@ class Invocation(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class Program:
-    """`calls` has an entry for each of the `PHASES` that has a function. `path` is None for compiled sources."""
+    """`calls` has an entry for each of the `PHASES` that has a function. `path` is None for compiled sources.
+
+    `error_status` is the place of the text by which Simulink's code reports a failure: a global pointer, and an offset
+    from where that points.
+    """
 
     binary: Binary
     path: Path | None
     layouts: Mapping[Block, Layout]
     calls: Mapping[str, Invocation]
     shims: bytes = field(repr=False)
+    error_status: tuple[str, int] | None

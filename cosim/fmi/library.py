@@ -13,6 +13,8 @@ from typing import Any, Protocol
 
 import numpy as np
 
+from cosim.ccode.float_mode import FloatMode
+
 from .log import WARNING
 from .symbols import clashes_with_process
 
@@ -102,12 +104,14 @@ class LoadedLibrary:
     failure: BaseException | None = None
 
     def __init__(self, path: Path, version: int, identifier: str, log: Logger) -> None:
+        self.float_mode = FloatMode()
         try:
             self._library = ctypes.CDLL(str(path), _loading_mode(path))
         except OSError as error:
             cause = str(error).replace(f"{path.parent}{os.sep}", "")
             advice = "Install the library that it needs, or export it for this system."
             raise FmuError(f"its binary cannot be loaded: {cause}. {advice}") from None
+        self.float_mode.restore()
         self._version, self._identifier, self._number = version, identifier, next(_numbers)
         self._functions: dict[str, Any] = {}
         self.handle = 0

@@ -36,7 +36,7 @@ class Unpacked:
 
     def load(self, owner: str, isolate: bool | None, timeout: float, log: Logger) -> Library:
         """Where `isolate` is None, it gets a process of its own only if it must, and its calls have no `timeout`."""
-        description, abilities = self._description, self._abilities
+        description, abilities, self._owner = self._description, self._abilities, owner
         claims = set() if isolate else sharing.claims_of(description.model, abilities, self._folder, self._binary)
         taken = sharing.first_taken(claims)
         if taken and isolate is False:
@@ -71,3 +71,5 @@ class Unpacked:
                 sharing.release(self._claims)
         finally:
             self._remove_folder()
+        if isinstance(library, LoadedLibrary):
+            library.float_mode.restore_after_run(self._owner)

@@ -25,8 +25,8 @@ def answer(tmp_path, monkeypatch):
 
 
 def test_a_library_is_built_again_only_when_something_in_it_has_changed(tmp_path, answer, monkeypatch):
-    builds, run = [], compiler.run_compiler
-    monkeypatch.setattr(compiler, "run_compiler", lambda *call: builds.append("-shared" in call[0]) or run(*call))
+    builds, run = [], compiler._run
+    monkeypatch.setattr(compiler, "_run", lambda *call: builds.append("-shared" in call[0]) or run(*call))
     (tmp_path / "far").mkdir()
     (tmp_path / "far" / "gain.h").write_text("#define GAIN 2\n")
     (tmp_path / "a.c").write_text('#include "gain.h"\nint answer(void) { return GAIN * SCALE; }\n')

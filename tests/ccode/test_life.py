@@ -64,6 +64,7 @@ def test_the_functions_run_in_order_and_terminate_runs_after_a_failure(calling, 
     assert (tmp_path / "log").read_text() == "begin 0.5, tick 0, tick 0.5, tick 1, end 1"
 
 
+@pytest.mark.filterwarnings("ignore:code.gain has changed")
 def test_a_parameter_that_changes_acts_from_the_next_step(calling, generated, scenario_of):
     faults = [{"set": "code.gain", "value": 4, "from": 0.5, "until": 2.5}]
     assert column(calling(faults=faults, **INTEGRATE).run(), "code.command") == [11, 6, 7, 14]

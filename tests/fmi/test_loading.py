@@ -161,3 +161,14 @@ def test_the_command_fails_only_for_what_stops_a_run_unless_it_is_strict(tiny, p
     printed = capsys.readouterr()
     assert "    interface: model_exchange" in printed.out
     assert "has no binary for this platform" in printed.err
+
+
+def test_an_fmu_does_not_change_the_arithmetic_of_the_process(tiny, run):
+    code = """
+#include <fenv.h>
+__attribute__((constructor)) static void load(void) { fesetround(FE_DOWNWARD); }
+#define STEP r[0] = fegetround() == FE_TONEAREST; if (now > 0.15) fesetround(FE_UPWARD)"""
+    with pytest.warns(UserWarning, match="changed how floats are rounded.*isolate: true"):
+        is_nearest = run(0.3, {"a": tiny(code, ("y", 'causality="output"'))}, "a.y")
+    assert is_nearest.tolist() == [0, 1, 1, 1]
+    assert 1 + is_nearest[1] * 1e-20 == 1

@@ -16,7 +16,6 @@ static struct {
 
 void model_initialize(void) {
     memset(&model_U, 0, sizeof model_U);
-    model_P.gain = 1.0f;
     model_Y.speed = -30.0;
     model_DW.sum = model_DW.sums;
 }
