@@ -20,7 +20,8 @@ from cosim.ccode.program import Program
 # C has forbidden the call of an undeclared function since 1999, and older compilers guess that it returns an int.
 _CHECKS = ("-Werror=implicit-function-declaration", "-Wreturn-type", "-Wuninitialized", "-Wno-maybe-uninitialized")
 _REMEDIES = {
-    r"implicit.function.declaration": "Include the header that declares the function.",
+    r"implicit.function.declaration": "Include the header that declares the function. If C's guess of its types "
+    "is right, add -Wno-error=implicit-function-declaration to `compiler_options`.",
     r"rtw_\w+\.h'?:? (No such|file not)": "Add MATLAB's folder simulink/include to `include_folders`.",
     r"No such file|file not found": "Add the header's folder to `include_folders`.",
     r"[Uu]ndefined (reference|symbol)": "Add the file that defines it, or a stub if it is the board's. A folder does "
