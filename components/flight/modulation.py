@@ -1,12 +1,18 @@
 """From a thruster's wanted share of full thrust to on-times."""
 
 import math
+import warnings
+
+import numpy as np
 
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Input, Output, Parameter, State, Value
 from cosim.authoring.hooks import expands
+from cosim.authoring.values import NS
 from cosim.planning.builder import Builder
+
+from ..actuators import Thrusters
 
 
 @built_in
@@ -23,19 +29,34 @@ class _Modulator(Component):
 
 @built_in
 class PulseWidthModulator(_Modulator):
-    """One pulse each period. What is too short to fire is saved up, so no impulse is lost."""
+    """One pulse each period. What is too short to fire is saved up, so no impulse is lost.
 
-    min_on_time: Value = Parameter("thrusters", "s", default=0, at_least=0)
+    With a `min_on_time` above the period, a pulse spans periods: it lasts until all that was saved up is given.
+    """
+
+    min_on_time: Value = Parameter("thrusters", "s", default=0, at_least=0, doc="The shortest pulse that it asks for.")
     _owed = State("thrusters", "s")
 
-    def configure(self) -> None:
-        if self.min_on_time.max() > (self.context.period or math.inf):
-            raise BadValue("min_on_time", "it is longer than the period. Give the modulator a longer period.")
+    @expands
+    def _warn_of_lost_pulses(self, builder: Builder) -> None:
+        """A thruster drops a pulse below its minimum impulse. If a period is below it, those are nearly all."""
+        builder.allow_changes("min_on_time", "thrust", "min_impulse")
+        period = float(builder[builder.name].timing.period_ns or math.inf) / NS
+        for reader in (builder[wire.target.node] for wire in builder.out_of(builder.name)):
+            if isinstance(reader.component, Thrusters) and len(reader.values["thrust"]) == len(self.min_on_time):
+                thrust = reader.values["thrust"]
+                shortest = reader.values["min_impulse"] / np.where(thrust > 0, thrust, math.inf) * (1 - 1e-9)
+                if np.any(shortest > np.maximum(period, self.min_on_time)):
+                    cause = f"a period of {builder.name} gives less than {reader.name}.min_impulse"
+                    remedy = f"Give it `min_on_time: {shortest.max() * (1 + 1e-9):.9g} s`, or a longer period."
+                    warnings.warn(f"{cause}, so only a full duty fires. {remedy}", stacklevel=1)
 
     def step(self, t: float, dt: float) -> None:
         for thruster in range(len(self.on_time)):
-            owed = self._owed[thruster] + dt * min(max(self.duty[thruster], 0.0), 1.0)
-            self.on_time[thruster] = min(owed, dt) if owed >= self.min_on_time[thruster] else 0.0
+            shortest, saved = self.min_on_time[thruster], self._owed[thruster]
+            owed = saved + dt * min(max(self.duty[thruster], 0.0), 1.0)
+            goes_on = shortest > dt and saved > 0.0 and self.on_time[thruster] > 0.0
+            self.on_time[thruster] = min(owed, dt) if goes_on or owed >= shortest else 0.0
             self._owed[thruster] = owed - self.on_time[thruster]
 
 
@@ -52,6 +73,10 @@ class PwpfModulator(_Modulator):
     def configure(self) -> None:
         if self.off_level >= self.on_level:
             raise BadValue("off_level", f"it must be below `on_level`, which is {self.on_level:g}.")
+        if (period := self.context.period or 0.0) > self.time_constant:
+            cause = f"its period, {period:g} s, is longer than its `time_constant`, so its pulses miss the duty"
+            remedy = "Make the time constant several periods long, or use a PulseWidthModulator."
+            warnings.warn(f"{self.context.name}: {cause}. {remedy}", stacklevel=1)
 
     def step(self, t: float, dt: float) -> None:
         share = -math.expm1(-dt / self.time_constant)

@@ -8,16 +8,19 @@ import numpy as np
 
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.fields import Derived, Field, Input, Option, Output, Parameter, State, Value
+from cosim.authoring.hooks import expands
 from cosim.numerics.vectors import add, scale
+from cosim.planning.builder import Builder
 
 from ..directions import unit_rows
 from .non_negative import solve_non_negative
 from .simplex import solve_cheapest
 
 _CLOSE_ENOUGH = 1e-6  # the share by which a demand may be missed and still count as met
-# What the linear program takes for rounding. Thrusters that differ by about the finer leave it in doubt, so a demand
-# that is missed gets a second try with the coarser.
-_FINE, _COARSE = 1e-10, 1e-7
+# Thrusters that are nearly alike reach a set of demands so thin that rounding can lead out of it. So a demand that is
+# missed is tried again, with this share of its length allowed as an error in each axis.
+_TOLERANCE = 1e-7
+_LEAST_GAIN = 1e-3  # in the share that is met. The tolerance alone gains a little on every demand that is too large.
 _POSITIONS_DOC = "From the centre of mass. With `directions` of its own, it does not take these from the thrusters."
 
 
@@ -68,6 +71,13 @@ class ThrusterAllocation(Component):
         source = "thrusters.specific_impulse"
         return {"specific_impulse": Parameter("thrusters", "s", default=math.inf, above=0, source=source)}
 
+    @expands
+    def _warn_of_ignored_demand(self, builder: Builder) -> None:
+        ignored = {"torque": "force", "force": "torque"}.get(self.controls)
+        if any(wire.target.field == ignored for wire in builder.into(builder.name)):
+            cause = f"with `controls: {self.controls}`, its input `{ignored}` does nothing"
+            warnings.warn(f"{builder.name}: {cause}. Remove that input, or give `controls: both`.", stacklevel=1)
+
     def configure(self) -> None:
         directions = unit_rows("directions", self.directions)
         arms = np.cross(self.positions, directions)
@@ -100,18 +110,22 @@ class ThrusterAllocation(Component):
 
     def _allocate(self) -> float:
         """Sets the thrusts, and returns the share of the demand that they meet."""
-        share = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._thrusts, _FINE)
-        if share >= 1.0 - _CLOSE_ENOUGH:
+        exact, share = self._solve()
+        if share >= 1.0 - _CLOSE_ENOUGH or exact >= _CLOSE_ENOUGH:
             return share
-        miss = 0.0
-        if share < _CLOSE_ENOUGH:
-            miss = self._aim_at_nearest()
-            share = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._thrusts, _FINE)
-        if share < 1.0 - _CLOSE_ENOUGH:
-            second = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._other, _COARSE)
-            if second > share + _COARSE:
-                share, self._thrusts = second, self._other
-        return share - miss
+        miss = self._aim_at_nearest()
+        return self._solve()[1] - miss
+
+    def _solve(self) -> tuple[float, float]:
+        """Sets the thrusts. Returns the share that is met with no tolerance, and the share that these thrusts meet."""
+        exact = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._thrusts, 0.0)
+        if exact >= 1.0 - _CLOSE_ENOUGH:
+            return exact, exact
+        second = solve_cheapest(self._effects, self._demand, self._limits, self._costs, self._other, _TOLERANCE)
+        if second < min(exact + _LEAST_GAIN, 1.0 - _CLOSE_ENOUGH):
+            return exact, exact
+        self._thrusts = self._other
+        return exact, second
 
     def _aim_at_nearest(self) -> float:
         """Replaces the demand by the nearest that thrusters of any strength could meet. Returns the relative miss."""

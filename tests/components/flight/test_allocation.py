@@ -25,6 +25,7 @@ def layout(kind, random):
     return scattered[0] / np.linalg.norm(scattered[0], axis=1, keepdims=True), scattered[1]
 
 
+@pytest.mark.filterwarnings("ignore:.*its input `force` does nothing")
 @pytest.mark.parametrize("controls", ["both", "torque"])
 @pytest.mark.parametrize("kind", ["scattered", "canted", "parallel", "square"])
 def test_thrusters_meet_what_linear_programming_can_with_as_little_propellant(feed, kind, controls):
@@ -78,6 +79,58 @@ def test_thrusters_that_are_nearly_alike_meet_what_they_can_give(feed, blur):
     signals = {"force": (lambda t: force[int(t)], "N"), "torque": (lambda t: torque[int(t)], "N*m")}
     given = feed(law, "expected_force expected_torque", TICKS - 1, failed=lambda t: failures[int(t)], **signals)
     np.testing.assert_allclose(given, [force, torque], atol=1e-5)
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_no_demand_is_missed_by_sets_of_thrusters_that_are_copies_but_for_rounding(feed, seed):
+    random, ticks = np.random.default_rng(seed), 400
+    directions, positions = np.tile(random.normal(size=(2, 4, 3)), (1, 3, 1))
+    directions += 10 ** random.uniform(-11, -6) * random.normal(size=(12, 3))
+    directions /= np.linalg.norm(directions, axis=1, keepdims=True)
+    failures = random.random((ticks, 12)) < 0.4
+    duties = np.clip(random.normal(0.5, 0.8, (ticks, 12)), 0, 1) * ~failures
+    force, torque = duties @ directions, duties @ np.cross(positions, directions)
+    law = {"type": "ThrusterAllocation", "directions": directions, "positions": positions, "thrust": 1}
+    signals = {"force": (lambda t: force[int(t)], "N"), "torque": (lambda t: torque[int(t)], "N*m")}
+    *given, duty = feed(
+        law, "expected_force expected_torque duty", ticks - 1, failed=lambda t: failures[int(t)], **signals
+    )
+    np.testing.assert_allclose(given, [force, torque], atol=1e-5)
+    assert np.all(duty.sum(axis=1) <= duties.sum(axis=1) + 1e-5)
+
+
+def test_a_demand_that_is_not_controlled_is_warned_of():
+    law = ThrusterAllocation(rate=1, directions=np.eye(3), thrust=1, controls="torque", inputs={"force": "wanted"})
+    with pytest.warns(UserWarning, match="its input `force` does nothing"):
+        Scenario(duration=1, components={"wanted": Table(unit="N", rows=[[0, 0, 0, 1]]), "law": law}).run(
+            compiled=False
+        )
+
+
+def modulated(duty, **modulator):
+    """A thruster of 1 N with a shortest pulse of 25 ms, which spins a unit inertia up by its impulse."""
+    jet = {"type": "Thrusters", "directions": [[1, 0, 0]], "positions": [[0, -1, 0]], "thrust": 1, "min_impulse": 0.025}
+    return {
+        "attitude": ATTITUDE | {"inertia": [1, 1, 1]},
+        "wanted": {"type": "Table", "rows": [[0, duty], [2, 0]]},
+        "pulses": {"type": "PulseWidthModulator", "rate": 100, "inputs": {"duty": "wanted"}} | modulator,
+        "jet": jet | {"inputs": {"on_time": "pulses.on_time"}},
+    }
+
+
+@pytest.mark.parametrize("duty", [0.07, 0.5, 0.99, 1])
+def test_a_fast_modulator_saves_up_for_pulses_of_several_periods(run, duty):
+    (rate,) = run(modulated(duty, min_on_time=0.025), "attitude.angular_velocity", 3, compiled=False)
+    assert -1e-9 <= 2 * duty - rate[-1, 2] < 0.025  # less than a pulse is still owed
+
+
+@pytest.mark.parametrize(
+    ("modulator", "message"),
+    [({}, "only a full duty fires.*min_on_time: 0.025 s"), ({"type": "PwpfModulator", "rate": 1}, "miss the duty")],
+)
+def test_a_modulator_that_cannot_give_its_duty_is_warned_of(modulator, message):
+    with pytest.warns(UserWarning, match=message):
+        Scenario(duration=0, components=modulated(0.5, **modulator)).run(compiled=False)
 
 
 def wheeled(true_axes, **allocation):
