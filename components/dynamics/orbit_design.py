@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -86,8 +87,10 @@ def _hill_radius(body: Body, epoch: Epoch) -> float:
 def _sun_synchronous(elements: Mapping[str, Any], key: str, setting: Setting) -> dict[str, float]:
     body = setting.body
     if body.name not in GRAVITATIONAL_PARAMETERS or body.name == SUN.name:
-        raise BadValue(key, f"there is no local time on {body.name!r}. Give `ascending_node` and `inclination`.")
+        remedy = "Name a planet or the Moon as the orbit's `body`, or give `ascending_node` and `inclination`."
+        raise BadValue(key, f"there is no local time on {body.name!r}. {remedy}")
     sun, rate = _mean_sun(setting)
+    _warn_of_true_sun(key, sun, setting)
     hour_angle = math.tau * (elements[key] / DAY - 0.5) + (math.pi if key == "descending_node_time" else 0.0)
     node = sun + math.copysign(1.0, body.rotation_rate) * hour_angle
     if "inclination" in elements:
@@ -110,6 +113,17 @@ def _mean_sun(setting: Setting) -> tuple[float, float]:
     position, velocity = (setting.axes @ vector for vector in body_state(SUN, planet, setting.epoch))
     axis, eccentricity, _, node, argument, anomaly = to_keplerian(position, velocity, SUN.mu + planet.mu)
     return node + argument + true_to_mean(anomaly, eccentricity), math.sqrt((SUN.mu + planet.mu) / axis**3)
+
+
+def _warn_of_true_sun(key: str, mean_sun: float, setting: Setting) -> None:
+    """The equation of time stays within an hour on the Earth and Mars, but not on Mercury or on tilted Uranus."""
+    body = setting.body
+    x, y, _ = setting.axes @ body_state(SUN, body, setting.epoch)[0]
+    hours = math.remainder(mean_sun - math.atan2(y, x), math.tau) * math.copysign(24 / math.tau, body.rotation_rate)
+    if abs(hours) > 1:
+        gap = f"{abs(hours):.1f} h {'later' if hours > 0 else 'earlier'}"
+        cause = f"`{key}` is a mean solar time, and on {body.name} the true one is {gap} at the start"
+        warnings.warn(f"{cause}. For another lighting, shift the time by as much.", stacklevel=1)
 
 
 def _in_slot(elements: Mapping[str, Any], group: str) -> dict[str, float]:

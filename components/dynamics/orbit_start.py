@@ -88,9 +88,10 @@ def _require_outside(body: Body, form: str, radius: float) -> None:
 
 def _warn_of_foreign_equator(name: str, body: Body) -> None:
     if (tilt := math.pi / 2 - body.pole[1]) > _NOTICEABLE_TILT:
-        cause = f"its elements count from the Earth's equator, {math.degrees(tilt):.0f} deg from that of {body.name}"
-        usual = "`frame: ecliptic` for the ecliptic" if body.name == SUN.name else "`frame: equator` for the body's own"
-        warnings.warn(f"{name}: {cause}. Add {usual}, or `frame: gcrf` if that is meant.", stacklevel=1)
+        cause = f"with no `frame`, its elements count from the Earth's equator, {math.degrees(tilt):.0f} deg from"
+        usual, plane = ("ecliptic", "the ecliptic") if body.name == SUN.name else ("equator", "the body's own")
+        remedy = f"Add `frame: {usual}` to count from {plane}, or `frame: gcrf` to keep this orbit without the warning."
+        warnings.warn(f"{name}: {cause} that of {body.name}, and it is flown so. {remedy}", stacklevel=1)
 
 
 def _axes(frame: str, body: Body, epoch: Epoch) -> Any:

@@ -57,7 +57,8 @@ class StationKeeping(_OrbitControl):
             raise BadValue((), message)
         self._day, self._orientation = 2.0 * math.pi / body.rotation_rate, tables.orientation(self.context)
         if self.time_constant < self._day:
-            raise BadValue("time_constant", "with one burn a day, a shorter time overshoots. Give at least a day.")
+            remedy = f"Give at least a day, which is {self._day / 3600:.4g} h on {body.name}."
+            raise BadValue("time_constant", f"with one burn a day, a shorter time overshoots. {remedy}")
 
     def step(self, t: float, dt: float) -> None:
         self.force = 0.0

@@ -10,7 +10,7 @@ __all__ = ["ASTRONOMICAL_UNIT", "EARTH", "MARS", "MOON", "SUN", "Body"]
 ASTRONOMICAL_UNIT = 149597870700.0
 STANDARD_GRAVITY = 9.80665  # m/s², which turns a specific impulse into an exhaust speed
 
-# In m³/s². Those of the Sun, Moon and planets are DE440's, and a planet's other than the Earth's includes its moons.
+# In m³/s². The Earth's is EGM2008's. The others are DE440's, and include a planet's moons.
 GRAVITATIONAL_PARAMETERS: Mapping[str, float] = MappingProxyType(
     {
         "sun": 1.32712440041e20,
@@ -85,7 +85,9 @@ EARTH = Body(
     prime_meridian=280.46061837504 * _DEGREE,
 )
 
-# The spins below are those of the IAU's 2009 report on cartographic coordinates and rotational elements.
+# Radii and spins are those of the IAU's 2015 report on cartographic coordinates and rotational elements, as NAIF's
+# kernel pck00011.tpc gives them. Only the spin of Mars is that of the 2009 report. The Moon's prime meridian leaves
+# out a term of −1.4e-12° times the square of the days since J2000.
 _LUNAR_LIBRATIONS = (
     (125.045, -1935.5364525, -3.8787, 1.5419, 3.5610),
     (250.089, -3871.072905, -0.1204, 0.0239, 0.1208),
@@ -168,24 +170,30 @@ def _planet(
     )
 
 
-# A giant planet's GM is its own here, without its moons, and its radii are those at a pressure of 1 bar. Periodic terms
-# below 0.003° are left out.
+# A giant planet's GM is its own here, without its moons, from NAIF's kernel gm_de440.tpc. Its radii are those at a
+# pressure of 1 bar. Each J2 is moved from the radius of its gravity field to the equator's.
 _PLANETS = (
     _planet(
         "mercury",
         GRAVITATIONAL_PARAMETERS["mercury"],
-        radii_km=(2439.7, 2439.7),
-        j2=5.03e-5,
-        pole=(281.0097, 61.4143),
+        radii_km=(2440.53, 2438.26),
+        j2=5.031720e-5 * (2440.0 / 2440.53) ** 2,  # JGMESS160A, from MESSENGER
+        pole=(281.0103, 61.4155),
         pole_rate=(-0.0328, -0.0049),
-        meridian=(329.5469, 6.1385025),
-        librations=((174.791086, 4.092335 * 36525.0, 0.0, 0.0, 0.00993822),),
+        meridian=(329.5988, 6.1385108),
+        librations=(
+            (174.7910857, 149472.535875, 0.0, 0.0, 0.01067257),
+            (349.5821714, 298945.07175, 0.0, 0.0, -0.00112309),
+            (164.3732571, 448417.607625, 0.0, 0.0, -0.00011040),
+            (339.1643429, 597890.1435, 0.0, 0.0, -0.00002539),
+            (153.9554286, 747362.679375, 0.0, 0.0, -0.00000571),
+        ),
     ),
     _planet(
         "venus",
         GRAVITATIONAL_PARAMETERS["venus"],
         radii_km=(6051.8, 6051.8),
-        j2=4.404e-6,
+        j2=4.404435e-6 * (6051.0 / 6051.8) ** 2,  # MGNP180U, from Magellan
         pole=(272.76, 67.16),
         pole_rate=(0.0, 0.0),
         meridian=(160.20, -1.4813688),
@@ -194,16 +202,23 @@ _PLANETS = (
         "jupiter",
         1.266865319e17,
         radii_km=(71492.0, 66854.0),
-        j2=1.46965e-2,
+        j2=1.46965735e-2,  # from Juno: Durante and others, 2020
         pole=(268.056595, 64.495303),
         pole_rate=(-0.006499, 0.002413),
         meridian=(284.95, 870.536),
+        librations=(
+            (99.360714, 4850.4046, 0.000117, 0.000050, 0.0),
+            (175.895369, 1191.9605, 0.000938, 0.000404, 0.0),
+            (300.323162, 262.5475, 0.001432, 0.000617, 0.0),
+            (114.012305, 6070.2476, 0.000030, -0.000013, 0.0),
+            (49.511251, 64.3, 0.002150, 0.000926, 0.0),
+        ),
     ),
     _planet(
         "saturn",
-        3.793120616e16,
+        3.793120623e16,
         radii_km=(60268.0, 54364.0),
-        j2=1.62906e-2 * (60330.0 / 60268.0) ** 2,
+        j2=1.6290573e-2 * (60330.0 / 60268.0) ** 2,  # from Cassini: Iess and others, 2019
         pole=(40.589, 83.537),
         pole_rate=(-0.036, -0.004),
         meridian=(38.90, 810.7939024),
@@ -212,19 +227,19 @@ _PLANETS = (
         "uranus",
         5.793951257e15,
         radii_km=(25559.0, 24973.0),
-        j2=3.5107e-3,
+        j2=3.5107e-3,  # Jacobson, 2014
         pole=(257.311, -15.175),
         pole_rate=(0.0, 0.0),
         meridian=(203.81, -501.1600928),
     ),
     _planet(
         "neptune",
-        6.835099968e15,
+        6.835103145e15,
         radii_km=(24764.0, 24341.0),
-        j2=3.4084e-3 * (25225.0 / 24764.0) ** 2,
+        j2=3.40843e-3 * (25225.0 / 24764.0) ** 2,  # Jacobson, 2009
         pole=(299.36, 43.46),
         pole_rate=(0.0, 0.0),
-        meridian=(253.18, 536.3128492),
+        meridian=(249.978, 541.1397757),
         librations=((357.85, 52.316, 0.70, -0.51, -0.48),),
     ),
 )

@@ -41,11 +41,15 @@ def inclination_for(rate: float, axis: float, eccentricity: float, field: Oblate
 
 
 def synchronous_axis(spin: float, eccentricity: float, inclination: float, field: Oblateness) -> float:
-    """The semi-major axis at which the mean longitude keeps pace with a body's `spin`, to the first order in J2."""
+    """The semi-major axis at which the mean longitude keeps pace with a body's `spin`.
+
+    The first order in J2 is Brouwer's. The second is that of a circle in the equator, whose rate is known exactly:
+    ω² = μ (1 + 1.5 J2 R² / r²) / r³, here expanded about the axis that `osculating_state` gives the same energy.
+    """
     axis, c = math.cbrt(field.mu / spin**2), math.cos(inclination)
     for _ in range(20):
         _, eta, gamma = _small_quantities(axis, eccentricity, field)
-        hastening = 1 + 1.5 * gamma * (eta * (3 * c * c - 1) + 5 * c * c - 2 * c - 1)
+        hastening = 1 + 1.5 * gamma * (eta * (3 * c * c - 1) + 5 * c * c - 2 * c - 1) + 31.5 * gamma**2
         axis = math.cbrt(field.mu * (hastening / spin) ** 2)
     return axis
 

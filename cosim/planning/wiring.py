@@ -209,7 +209,8 @@ class Wiring:
             if any(map(self._has_unsettled_size, (wire.source, wire.target))):
                 return
             message = f"{self.names.described(wire.target)} cannot read {self.names.described(wire.source)}."
-            self.diagnostics.add(wire.path, f"{message}\n{source.name} offers: {', '.join(offered_by(source))}")
+            offers = ", ".join(offered_by(source))
+            self.diagnostics.add(wire.path, f"{message}\n{source.name} offers: {offers}" if offers else message)
         elif timed and getattr(reader.fields[wire.target.field], "summed", False):
             message = f"{wire.target} adds up its sources, so it has no one SampleTime. Remove that."
             self.diagnostics.add(wire.path, message)

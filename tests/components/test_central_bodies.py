@@ -10,6 +10,7 @@ from scipy.spatial.transform import Rotation
 
 from cosim import Scenario, ScenarioError
 from cosim.astro.bodies import BODIES
+from cosim.astro.orientation import inertial_to_fixed, orientation_table
 from cosim.astro.time import Epoch
 from cosim.report.surroundings import Surroundings
 
@@ -31,7 +32,7 @@ class Facts(NamedTuple):
 
 FACTS = {
     "sun": Facts(132712e6, 695700, 695700, 2.2e-7, (286.13, 63.87), 609.12, 0),
-    "mercury": Facts(22032, 2439.7, 2439.7, 50.3e-6, (281.00, 61.41), 1407.5, 1),
+    "mercury": Facts(22032, 2440.53, 2438.26, 50.3e-6, (281.00, 61.41), 1407.5, 1),
     "venus": Facts(324860, 6051.8, 6051.8, 4.4e-6, (272.76, 67.16), -5832.5, 2),
     "earth": Facts(398600, 6378.137, 6356.752, 1082.63e-6, (0, 89.86), 23.9345, 3),
     "moon": Facts(4902.8, 1737.4, 1737.4, 203e-6, (270.3, 68.1), 655.72, 3),
@@ -39,7 +40,7 @@ FACTS = {
     "jupiter": Facts(126687e3, 71492, 66854, 14697e-6, (268.05, 64.50), 9.925, 5),
     "saturn": Facts(37931e3, 60268, 54364, 16324e-6, (40.58, 83.54), 10.656, 6),
     "uranus": Facts(5794e3, 25559, 24973, 3511e-6, (257.31, -15.175), -17.24, 7),
-    "neptune": Facts(6835.1e3, 24764, 24341, 3536e-6, (299.49, 42.96), 16.11, 8),
+    "neptune": Facts(6835.1e3, 24764, 24341, 3536e-6, (299.49, 42.96), 15.9663, 8),
 }
 ATTITUDE = {
     "type": "Attitude",
@@ -171,6 +172,76 @@ def test_navigation_coasts_as_the_truth_does_and_the_sun_pulls_as_a_tide(run, bo
         sun, distance = -heliocentric(body), np.linalg.norm(heliocentric(body))
         tide = 132712e15 / distance**3 * (3 * sun * (sun @ true[0]) / distance**2 - true[0])
         np.testing.assert_allclose(pull, tide, atol=2e-3 * np.linalg.norm(tide))
+
+
+# The right ascension and declination of the pole, and the prime meridian, in degrees at 2025-04-16T00:00 TDB. SPICE
+# worked them out from NAIF's kernel pck00011.tpc.
+ORIENTATIONS = {
+    "sun": (286.13, 63.87, 58.3866),
+    "mercury": (281.002005, 61.414261, 147.955205),
+    "venus": (272.76, 67.16, 157.537079),
+    "moon": (270.305247, 68.132131, 61.489934),
+    "mars": (317.653622, 52.870903, 110.427389),
+    "jupiter": (268.057792, 64.496712, 30.714),
+    "saturn": (40.579896, 83.535988, 216.779518),
+    "uranus": (257.311, -15.175, 118.612853),
+    "neptune": (299.494523, 42.959506, 247.424009),
+}
+
+
+@pytest.mark.parametrize("body", ORIENTATIONS)
+def test_a_body_is_turned_as_spice_has_it(body):
+    ascension, declination, meridian = ORIENTATIONS[body]
+    expected = Rotation.from_euler("ZXZ", [90 + ascension, 90 - declination, meridian], degrees=True)
+    axes = inertial_to_fixed(orientation_table(BODIES[body], Epoch("2025-04-16T00:00:00 TDB"), 0.0), 0.0)
+    error = (Rotation.from_matrix(axes) * expected).magnitude()
+    left_out = {"mars": 3e-3, "moon": 1.4e-12 * 9236.5**2}  # by the report of 2009, and by a term in days squared
+    assert np.degrees(error) < 5e-5 + left_out.get(body, 0)
+
+
+@pytest.mark.parametrize("body", ["earth", "mars", "jupiter", "saturn", "uranus", "venus", "neptune"])
+def test_station_keeping_brings_a_spacecraft_to_its_slot_or_refuses(run, body):
+    day = 3600 * abs(FACTS[body].day)
+    inputs = STATE | {"quaternion": "attitude.quaternion"}
+    law = {"type": "StationKeeping", "period": 240, "mass": 1, "max_force": 1, "longitude": "10 deg", "inputs": inputs}
+    components = {"orbit": polar(body), "attitude": ATTITUDE | {"period": 240}, "law": law, "ground": MODELS["ground"]}
+    if FACTS[body].day < 0:
+        with pytest.raises(ScenarioError, match="no stationary orbit"):
+            run(components, "law.force")
+        return
+    components["attitude"] = {"type": "Attitude", "period": 240, "inertia": [3, 4, 5]}
+    components["orbit"] |= {"elements": {"stationary_longitude": "10.2 deg"}, "inputs": {"body_force": "law.force"}}
+    (longitude,) = run(components, "ground.longitude", 20 * DAY, every=600)
+    assert np.degrees(longitude[-round(day / 600) :].mean()) == pytest.approx(10, abs=2e-3)
+
+
+@pytest.mark.parametrize("body", ["sun", "mercury", "moon"])
+def test_station_keeping_says_how_long_the_day_of_a_slow_body_is(body):
+    law = {"type": "StationKeeping", "period": 1, "mass": 1, "max_force": 1, "longitude": 0}
+    law["inputs"] = STATE | {"quaternion": "attitude.quaternion"}
+    with pytest.raises(ScenarioError, match=f"which is {FACTS[body].day:.4g} h on {body}"):
+        Scenario(duration=1, components={"orbit": polar(body), "attitude": ATTITUDE, "law": law}).check()
+
+
+@pytest.mark.parametrize("body", FACTS)
+def test_formation_keeping_holds_a_place_above_its_chief_against_the_tide(run, body):
+    """By Clohessy and Wiltshire, staying a height x above the chief takes 3 n² x downwards."""
+    radius = 1.2e3 * FACTS[body].radius
+    motion, height = np.sqrt(1e9 * FACTS[body].gm / radius**3), 1e-5 * radius
+    inputs = STATE | {"quaternion": "attitude.quaternion"}
+    inputs |= {"chief_position": "chief.orbit.position", "chief_velocity": "chief.orbit.velocity"}
+    law = {"type": "FormationKeeping", "period": 1, "mass": 1, "max_force": 10, "inputs": inputs}
+    components = {
+        "orbit": polar(body, inputs={"body_force": "law.force"}),
+        "attitude": {"type": "Attitude", "period": 1, "inertia": [3, 4, 5]},
+        "law": law | {"station": [height, 0, 0], "time_constant": 60},
+    }
+    groups = {"own": components, "chief": {"orbit": polar(body)}}
+    groups = {name: {"type": "Group", "components": members} for name, members in groups.items()}
+    own, chief, force = run(groups, "own.orbit.position chief.orbit.position own.law.force", 1200, every=1200)
+    up = chief[-1] / radius
+    np.testing.assert_allclose(own[-1] - chief[-1], height * up, atol=1e-3 * height)
+    np.testing.assert_allclose(force[-1], -3 * motion**2 * height * up, atol=1e-2 * motion**2 * height)
 
 
 OF_THE_EARTH = [

@@ -75,6 +75,25 @@ def test_a_stationary_orbit_stays_over_its_longitude(run, body, radius, forces):
     np.testing.assert_allclose(np.linalg.norm(position, axis=1), radius, atol=1e3)
 
 
+@pytest.mark.parametrize("body", ["jupiter", "saturn"])
+def test_a_stationary_orbit_stays_put_over_a_flat_planet_too(run, body):
+    """With J2 to the first order alone, it would drift by 0.06 and 0.14 deg a day."""
+    orbit = oblate(stationary_longitude="-75.2 deg") | {"body": body}
+    (longitude,) = run({"orbit": orbit, "ground": {"type": "GroundTrack"}}, "ground.longitude", 5 * DAY, 3600)
+    np.testing.assert_allclose(np.degrees(longitude), -75.2, atol=0.01)
+
+
+def test_a_node_time_far_from_the_true_one_is_warned_of(run):
+    orbit = oblate(altitude="5000 km", ascending_node_time="18:00") | {"body": "uranus"}
+    with pytest.warns(UserWarning, match="on uranus the true one is") as caught:
+        signals = "orbit.position orbit.velocity sun.position"
+        position, velocity, sun = run({"orbit": orbit, "sun": {"type": "Sun"}}, signals, epoch="2025-06-01")
+    spin = -erfa.s2c(*np.radians([257.311, -15.175]))
+    node = np.cross(np.cross(position, velocity), spin)
+    hours = (12 + np.arctan2(np.cross(sun, node) @ spin, sun @ node) * 12 / np.pi) % 24
+    assert f"{abs(hours - 18):.1f} h {'later' if hours > 18 else 'earlier'}" in str(caught[0].message)
+
+
 def test_apsis_heights_are_the_lowest_and_the_highest(run):
     orbit = {"type": "KeplerOrbit", "elements": {"periapsis_altitude": "250 km", "apoapsis_altitude": "35786 km"}}
     (position,) = run({"orbit": orbit}, "orbit.position", 40_000, every=10)
@@ -105,7 +124,7 @@ def test_elements_may_count_from_the_ecliptic(run):
 @pytest.mark.parametrize(
     ("orbit", "message"),
     [
-        ({"body": "moon", "elements": {"altitude": 1e5, "inclination": 1}}, "count from the Earth's equator, 23 deg"),
+        ({"body": "moon", "elements": {"altitude": 1e5, "inclination": 1}}, "Earth's equator, 23 deg.* flown so"),
         ({"body": "mars", "equinoctial": {"semi_major_axis": 4e6}}, "Add `frame: equator`"),
         ({"elements": {"altitude": 5e5, "ascending_node_time": "10:30"}}, "its local time drifts"),
         ({"elements": {"periapsis_altitude": 500, "apoapsis_altitude": 9e5}}, "If you meant km"),
