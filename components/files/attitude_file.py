@@ -88,7 +88,7 @@ class AttitudeFile(Replay, role="attitude"):
     def _against_frame(self, t: float) -> tuple[Quaternion, Vector]:
         """After the last row, its rate holds."""
         piece, beyond = self._piece_at(t)
-        quaternion, rate = attitude_at(self._rows, self._windows, piece, t - beyond)
+        quaternion, rate = attitude_at(self._rows, self._windows, self._fit, piece, t - beyond)
         if beyond > 0.0:
             quaternion = multiply(quaternion, from_rotation_vector(scale(beyond, rate)))
         return quaternion, rate

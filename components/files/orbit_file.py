@@ -46,10 +46,10 @@ class OrbitFile(Replay, role="orbit"):
 
     def output(self, t: float) -> None:
         piece, beyond = self._piece_at(t)
-        position, velocity = state_at(self._rows, self._windows, piece, t - beyond)
+        position, velocity = state_at(self._rows, self._windows, self._fit, piece, t - beyond)
         if beyond > 0.0:  # the acceleration holds, which cannot run away as the polynomial would
             start = self._rows[piece, TIME]
-            _, earlier = state_at(self._rows, self._windows, piece, start)
+            _, earlier = state_at(self._rows, self._windows, self._fit, piece, start)
             gain = scale(beyond / (self._rows[piece + 1, TIME] - start), subtract(velocity, earlier))
             position = add(position, scale(beyond, add(velocity, scale(0.5, gain))))
             velocity = add(velocity, gain)

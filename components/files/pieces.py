@@ -18,6 +18,7 @@ from .windows import Method, Windows, attitude_windows, orbit_windows, parts
 
 _WIDEST_ARC = np.radians(45.0)
 _FEWEST_TO_SHOW_NOISE = 5
+_NOISY_VELOCITY = 0.1  # m/s
 
 
 def fill_orbit(rows: Array, windows: Windows, segment: Segment, epoch: Epoch) -> None:
@@ -34,8 +35,12 @@ def fill_orbit(rows: Array, windows: Windows, segment: Segment, epoch: Epoch) ->
         assert velocities is not None
         return np.diff(positions[part], axis=0), _steps(times[part], velocities[part])
 
-    is_sparse = _warn_of_arcs(segment, positions, velocities)
-    is_noisy = velocities is not None and _compare_with_rates(segment, steps, rounding=np.inf if is_sparse else 10.0)
+    wide_arcs = _warn_of_arcs(segment, positions, velocities)
+    is_sparse = 2 * wide_arcs >= len(times)  # Such rows zigzag as noisy ones do.
+    rounding = np.inf if wide_arcs else 10.0
+    is_noisy = velocities is not None and not is_sparse and _compare_with_rates(segment, steps, rounding)
+    if velocities is None and not is_sparse:
+        _warn_of_noisy_slope(segment, positions)
     method = _method(segment, Interpolation(8) if velocities is None else Interpolation(4, True), is_noisy)
     rows[:-1, WINDOW] = orbit_windows(windows, times, positions, velocities, method, bool(segment.interpolation))
 
@@ -68,7 +73,7 @@ def fill_attitude(rows: Array, windows: Windows, segment: Segment, epoch: Epoch)
         some[1:] *= np.cumprod(np.copysign(1.0, np.sum(predicted * some[1:], axis=1)))[:, None]
     is_noisy = rates is not None and _compare_with_rates(segment, steps, rounding=1e-4)
     method = _method(segment, Interpolation(4) if rates is None else Interpolation(2, True), is_noisy)
-    rows[:-1, WINDOW] = attitude_windows(windows, times, method, bool(segment.interpolation))
+    rows[:-1, WINDOW] = attitude_windows(windows, times, attitudes, method, bool(segment.interpolation))
 
 
 def _method(segment: Segment, usual: Interpolation, is_noisy: bool) -> Method:
@@ -82,20 +87,40 @@ def _steps(times: Array, rates: Array) -> Array:
     return 0.5 * (rates[:-1] + rates[1:]) * np.diff(times)[:, None]
 
 
-def _warn_of_arcs(segment: Segment, positions: Array, velocities: Array | None) -> bool:
-    """Whether some rows are too far apart."""
-    widest, row = 0.0, 0
+def _warn_of_arcs(segment: Segment, positions: Array, velocities: Array | None) -> int:
+    """How many rows are too far from the next."""
+    widest, row, count = 0.0, 0, 0
     for part in parts(len(positions), overlap=1):
         travel = np.diff(positions[part], axis=0)
         if velocities is not None:
             travel = velocities[part][:-1] * np.diff(segment.times[part])[:, None]
         arcs = np.linalg.norm(travel, axis=1) / np.linalg.norm(positions[part][:-1], axis=1)
         widest, row = max((widest, row), (float(arcs.max()), part.start + int(arcs.argmax())))
-    if widest > _WIDEST_ARC:
+        count += int(np.sum(arcs > _WIDEST_ARC))
+    if count:
         cause = f"the orbit turns about {np.degrees(widest):.0f}° before the next row"
         place = segment.source.place(int(segment.lines[row]))
         warnings.warn(f"{place}: {cause}, so what lies between the rows is not to be trusted", stacklevel=1)
-    return bool(widest > _WIDEST_ARC)
+    return count
+
+
+def _warn_of_noisy_slope(segment: Segment, positions: Array) -> None:
+    """Noise shows as third differences that point one way and then the other. They have √10 times that of a chord."""
+    for part in parts(len(positions), overlap=3):
+        times, steps = segment.times[part], np.diff(segment.times[part])[:, None]
+        chords = np.diff(positions[part], axis=0) / steps
+        accelerations = 2.0 * np.diff(chords, axis=0) / (times[2:] - times[:-2])[:, None]
+        misses = np.diff(accelerations, axis=0) * steps[1:-1]
+        is_reversed = np.sum(misses[:-1] * misses[1:], axis=1) < 0
+        if len(is_reversed) >= _FEWEST_TO_SHOW_NOISE and is_reversed.mean() > 0.5:
+            noise = float(np.median(np.linalg.norm(misses, axis=1))) / np.sqrt(10)
+            if noise > _NOISY_VELOCITY:
+                cause = (
+                    f"the positions are noisy, so the velocity, which is their slope, is off by about {noise:.2g} m/s"
+                )
+                place = segment.source.place(int(segment.lines[part.start]))
+                warnings.warn(f"{place}: {cause}. Give the velocities too, if anything reads them", stacklevel=1)
+                return
 
 
 def _compare_with_rates(segment: Segment, steps: Callable[[slice], tuple[Array, Array]], rounding: float) -> bool:

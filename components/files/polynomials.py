@@ -1,6 +1,6 @@
-"""Lagrange's and Hermite's interpolation between a file's rows. All of it compiles.
+"""Lagrange's and Hermite's interpolation between a file's rows, in Newton's form. All of it compiles.
 
-The polynomials are worked out from the rows at each read. Their coefficients would take several times the memory.
+Only the polynomial of the piece that was read last is kept. Those of all pieces would take several times the memory.
 """
 
 from __future__ import annotations
@@ -9,6 +9,7 @@ import math
 
 from cosim.astro.quaternions import Quaternion, conjugate, from_rotation_vector, multiply, to_body
 from cosim.astro.tables import Array
+from cosim.formats.segments import HIGHEST_DEGREE
 from cosim.numerics.vectors import Vector, add, scale, subtract
 
 from .windows import COUNT, HAS_OWN_RATES, IS_HERMITE, OFFSETS
@@ -17,6 +18,14 @@ from .windows import COUNT, HAS_OWN_RATES, IS_HERMITE, OFFSETS
 TIME, WINDOW = 0, 1
 POSITION, VELOCITY = 2, 5
 ATTITUDE, TURN, RATE = 2, 6, 9
+
+# A fit has a polynomial for the values, and one for the rates where they have their own. Each has a row for each term,
+# with its root and up to four coefficients, and a last row with the piece, counted from 1, and the number of terms.
+# Its variable is the share of the piece that has passed.
+FIT_SHAPE = (2, HIGHEST_DEGREE + 2, 5)
+_VALUES, _RATES = 0, 1
+_ROOT, _COEFFICIENTS = 0, 1
+_HEADER, _PIECE, _TERMS = HIGHEST_DEGREE + 1, 0, 1
 
 
 def vector_in(rows: Array, row: int, column: int) -> Vector:
@@ -27,75 +36,111 @@ def attitude_in(rows: Array, row: int) -> Quaternion:
     return (rows[row, ATTITUDE], rows[row, ATTITUDE + 1], rows[row, ATTITUDE + 2], rows[row, ATTITUDE + 3])
 
 
-def _weights(rows: Array, windows: Array, piece: int, row: int, t: float) -> tuple[float, float, float, float, float]:
-    """What one row of a window adds to the polynomial at `t`.
-
-    Lagrange's basis polynomial is l = Π (t − tk) / (tj − tk), over the other rows k. Hermite's are (1 − 2 s d) l² for
-    the value and d l² for the rate, with d = t − tj and s = l'(tj). Returns l, the weights of the row's value and rate
-    in the polynomial, and their weights in its slope.
-    """
-    window = int(rows[piece, WINDOW])
-    per_length = 1.0 / (rows[piece + 1, TIME] - rows[piece, TIME])
-    above, above_slope, below, below_slope = 1.0, 0.0, 1.0, 0.0
-    for node in range(int(windows[window, COUNT])):
-        other = piece + int(windows[window, OFFSETS + node])
-        if other != row:
-            here, there = (t - rows[other, TIME]) * per_length, (rows[row, TIME] - rows[other, TIME]) * per_length
-            above_slope, above = above_slope * here + above * per_length, above * here
-            below_slope, below = below_slope * there + below * per_length, below * there
-    basis, slope = above / below, above_slope / below
-    if not windows[window, IS_HERMITE]:
-        return basis, basis, 0.0, slope, 0.0
-    own_slope, since = below_slope / below, t - rows[row, TIME]
-    square, square_slope, line = basis * basis, 2.0 * basis * slope, 1.0 - 2.0 * own_slope * since
-    slope_of_value = line * square_slope - 2.0 * own_slope * square
-    return basis, line * square, since * square, slope_of_value, square + since * square_slope
-
-
-def state_at(rows: Array, windows: Array, piece: int, t: float) -> tuple[Vector, Vector]:
+def state_at(rows: Array, windows: Array, fit: Array, piece: int, t: float) -> tuple[Vector, Vector]:
     """The position and the velocity, by the polynomial from the row `piece` to the next."""
-    window, start = int(rows[piece, WINDOW]), vector_in(rows, piece, POSITION)
-    has_rates = windows[window, IS_HERMITE] + windows[window, HAS_OWN_RATES] > 0.0
-    change, velocity = (0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
-    for node in range(int(windows[window, COUNT])):
-        row = piece + int(windows[window, OFFSETS + node])
-        basis, of_value, of_rate, slope_of_value, slope_of_rate = _weights(rows, windows, piece, row, t)
-        if windows[window, HAS_OWN_RATES]:
-            slope_of_value, slope_of_rate = 0.0, basis
-        # Differences from the piece's own row keep the rounding small.
-        value = subtract(vector_in(rows, row, POSITION), start)
-        rate = vector_in(rows, row, VELOCITY) if has_rates else (0.0, 0.0, 0.0)
-        change = add(change, add(scale(of_value, value), scale(of_rate, rate)))
-        velocity = add(velocity, add(scale(slope_of_value, value), scale(slope_of_rate, rate)))
-    return add(start, change), velocity
+    if fit[_VALUES, _HEADER, _PIECE] != piece + 1:
+        _fit_orbit(rows, windows, fit, piece)
+    per_length = 1.0 / (rows[piece + 1, TIME] - rows[piece, TIME])
+    share = (t - rows[piece, TIME]) * per_length
+    position, slope = _evaluated(fit, _VALUES, share)
+    if fit[_RATES, _HEADER, _TERMS]:
+        return _vector(position), _vector(_evaluated(fit, _RATES, share)[0])
+    return _vector(position), scale(per_length, _vector(slope))
 
 
-def attitude_at(rows: Array, windows: Array, piece: int, t: float) -> tuple[Quaternion, Vector]:
+def attitude_at(rows: Array, windows: Array, fit: Array, piece: int, t: float) -> tuple[Quaternion, Vector]:
     """An attitude is that of the piece's first row, then a steady turn, then a small one that a polynomial gives.
 
     So a spin is exact however far apart the rows are, and two rows give the shortest steady turn between them.
     """
-    window, start = int(rows[piece, WINDOW]), attitude_in(rows, piece)
-    steady = scale(1.0 / (rows[piece + 1, TIME] - rows[piece, TIME]), vector_in(rows, piece, TURN))
-    has_rates = windows[window, IS_HERMITE] + windows[window, HAS_OWN_RATES] > 0.0
-    small, slope, own_rate = (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0)
+    if fit[_VALUES, _HEADER, _PIECE] != piece + 1:
+        _fit_attitude(rows, windows, fit, piece)
+    per_length = 1.0 / (rows[piece + 1, TIME] - rows[piece, TIME])
+    share, turn = (t - rows[piece, TIME]) * per_length, vector_in(rows, piece, TURN)
+    small, slope = _evaluated(fit, _VALUES, share)
+    per_size = 1.0 / math.sqrt(small[0] ** 2 + small[1] ** 2 + small[2] ** 2 + small[3] ** 2)
+    small = _plus((0.0, 0.0, 0.0, 0.0), per_size, small)
+    quaternion = multiply(multiply(attitude_in(rows, piece), from_rotation_vector(scale(share, turn))), small)
+    if fit[_RATES, _HEADER, _TERMS]:
+        return quaternion, _vector(_evaluated(fit, _RATES, share)[0])
+    rate = add(to_body(small, turn), scale(2.0 * per_size, _vector(multiply(conjugate(small), slope))))
+    return quaternion, scale(per_length, rate)
+
+
+def _fit_orbit(rows: Array, windows: Array, fit: Array, piece: int) -> None:
+    window, length = int(rows[piece, WINDOW]), rows[piece + 1, TIME] - rows[piece, TIME]
+    _clear(fit)
     for node in range(int(windows[window, COUNT])):
         row = piece + int(windows[window, OFFSETS + node])
-        basis, of_value, of_rate, slope_of_value, slope_of_rate = _weights(rows, windows, piece, row, t)
-        turned = multiply(start, from_rotation_vector(scale(rows[row, TIME] - rows[piece, TIME], steady)))
-        value = multiply(conjugate(turned), attitude_in(rows, row))
-        body_rate = vector_in(rows, row, RATE) if has_rates else (0.0, 0.0, 0.0)
-        x, y, z = scale(0.5, subtract(body_rate, to_body(value, steady)))
-        rate = multiply(value, (x, y, z, 0.0))
-        small = _plus(_plus(small, of_value, value), of_rate, rate)
-        slope = _plus(_plus(slope, slope_of_value, value), slope_of_rate, rate)
-        own_rate = add(own_rate, scale(basis, body_rate))
-    length = math.sqrt(small[0] ** 2 + small[1] ** 2 + small[2] ** 2 + small[3] ** 2)
-    small = _plus((0.0, 0.0, 0.0, 0.0), 1.0 / length, small)
-    quaternion = multiply(multiply(start, from_rotation_vector(scale(t - rows[piece, TIME], steady))), small)
-    if windows[window, HAS_OWN_RATES]:
-        return quaternion, own_rate
-    return quaternion, add(to_body(small, steady), scale(2.0 / length, multiply(conjugate(small), slope)))
+        root = (rows[row, TIME] - rows[piece, TIME]) / length
+        _append(fit, _VALUES, root, _padded(vector_in(rows, row, POSITION)))
+        if windows[window, IS_HERMITE]:
+            _append(fit, _VALUES, root, _padded(scale(length, vector_in(rows, row, VELOCITY))))
+        if windows[window, HAS_OWN_RATES]:
+            _append(fit, _RATES, root, _padded(vector_in(rows, row, VELOCITY)))
+    _solve(fit, piece, windows[window, IS_HERMITE] > 0.0)
+
+
+def _fit_attitude(rows: Array, windows: Array, fit: Array, piece: int) -> None:
+    window, length = int(rows[piece, WINDOW]), rows[piece + 1, TIME] - rows[piece, TIME]
+    start, turn = attitude_in(rows, piece), vector_in(rows, piece, TURN)
+    _clear(fit)
+    for node in range(int(windows[window, COUNT])):
+        row = piece + int(windows[window, OFFSETS + node])
+        root = (rows[row, TIME] - rows[piece, TIME]) / length
+        small = multiply(conjugate(multiply(start, from_rotation_vector(scale(root, turn)))), attitude_in(rows, row))
+        _append(fit, _VALUES, root, small)
+        if windows[window, IS_HERMITE]:
+            rest = subtract(scale(length, vector_in(rows, row, RATE)), to_body(small, turn))
+            _append(fit, _VALUES, root, multiply(small, _padded(scale(0.5, rest))))
+        if windows[window, HAS_OWN_RATES]:
+            _append(fit, _RATES, root, _padded(vector_in(rows, row, RATE)))
+    _solve(fit, piece, windows[window, IS_HERMITE] > 0.0)
+
+
+def _clear(fit: Array) -> None:
+    fit[_VALUES, _HEADER, _TERMS] = 0.0
+    fit[_RATES, _HEADER, _TERMS] = 0.0
+
+
+def _append(fit: Array, which: int, root: float, numbers: Quaternion) -> None:
+    term = int(fit[which, _HEADER, _TERMS])
+    fit[which, term, _ROOT] = root
+    for column in range(4):
+        fit[which, term, _COEFFICIENTS + column] = numbers[column]
+    fit[which, _HEADER, _TERMS] = term + 1
+
+
+def _solve(fit: Array, piece: int, is_hermite: bool) -> None:
+    """Turns what was appended into divided differences. For Hermite, each value is followed by its slope."""
+    for which in range(2):
+        terms = int(fit[which, _HEADER, _TERMS])
+        for order in range(1, terms):
+            back = 2 if is_hermite and which == _VALUES and order == 1 else 1
+            for term in range((terms - 1) // back * back, order - 1, -back):
+                per_width = 1.0 / (fit[which, term, _ROOT] - fit[which, term - order, _ROOT])
+                for column in range(_COEFFICIENTS, _COEFFICIENTS + 4):
+                    fit[which, term, column] = (fit[which, term, column] - fit[which, term - back, column]) * per_width
+    fit[_VALUES, _HEADER, _PIECE] = piece + 1
+
+
+def _evaluated(fit: Array, which: int, share: float) -> tuple[Quaternion, Quaternion]:
+    """A polynomial and its slope, by Horner's rule."""
+    value, slope = (0.0, 0.0, 0.0, 0.0), (0.0, 0.0, 0.0, 0.0)
+    for term in range(int(fit[which, _HEADER, _TERMS]) - 1, -1, -1):
+        factor = share - fit[which, term, _ROOT]
+        coefficients = (fit[which, term, 1], fit[which, term, 2], fit[which, term, 3], fit[which, term, 4])
+        slope = _plus(value, factor, slope)
+        value = _plus(coefficients, factor, value)
+    return value, slope
+
+
+def _padded(vector: Vector) -> Quaternion:
+    return (vector[0], vector[1], vector[2], 0.0)
+
+
+def _vector(numbers: Quaternion) -> Vector:
+    return (numbers[0], numbers[1], numbers[2])
 
 
 def _plus(p: Quaternion, weight: float, q: Quaternion) -> Quaternion:

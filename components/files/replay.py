@@ -12,7 +12,7 @@ from cosim.astro.tables import Array
 from cosim.astro.time import Epoch
 from cosim.authoring.component import Continuous, traits_of
 from cosim.authoring.errors import BadValue, under_key
-from cosim.authoring.fields import Alarm, Data, File, Option, State, Value
+from cosim.authoring.fields import Alarm, Data, Derived, File, Option, State, Value
 from cosim.formats.frames import FIXED, frame_named
 from cosim.formats.gaps import warn_of_gaps
 from cosim.formats.segments import Segment
@@ -20,7 +20,7 @@ from cosim.formats.time_keys import TIME_DOC, read_time_keys
 from cosim.units import parse_unit
 
 from .coverage import ActiveSegment, active_segments
-from .polynomials import TIME
+from .polynomials import FIT_SHAPE, TIME
 from .windows import Windows
 
 # The columns of the table of segments.
@@ -62,6 +62,7 @@ class Replay(Continuous):
     _rows = Data(2)
     _windows = Data(2)
     _orientation = Data(2)
+    _fit = Derived(FIT_SHAPE, doc="The polynomial that was read last. It saves work, and changes no result.")
 
     def _active_segments(self, centre: str = "", **own_keys: str) -> list[ActiveSegment]:
         from cosim.formats.columns import FileKeys
@@ -95,6 +96,7 @@ class Replay(Continuous):
             segments.append((start, first, first + len(own) - 1, segment.frame.kind))
             first += len(own)
         self._rows, self._windows, self._segments = rows, windows.table(), np.array(segments, dtype=float)
+        self._fit = np.zeros(FIT_SHAPE)
         if body and any(segment.frame.kind == FIXED for _, segment in found):
             self._orientation = orientation_table(body, self.context.epoch, self.context.duration)
         else:

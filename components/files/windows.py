@@ -1,12 +1,12 @@
 """Chooses, for each interval between two rows, the rows that its polynomial goes through.
 
 A polynomial through rows that lie much closer together than its interval is long magnifies their noise without
-bound. So such rows are thinned out, and across a gap the rows are taken about half the gap apart.
+bound. So such rows are thinned out, and across a gap the rows are taken about half the gap apart. Rows that prove to
+have no noise to magnify are all kept.
 """
 
 from __future__ import annotations
 
-from collections import deque
 from collections.abc import Iterator
 from typing import Any, NamedTuple
 
@@ -16,7 +16,10 @@ from cosim.astro.tables import Array
 from cosim.formats.gaps import gaps_in
 from cosim.formats.segments import HIGHEST_DEGREE
 
+from .differences import Samples, centred, is_better_unthinned, smoothest
+
 # The columns of a window. From OFFSETS on, they say how far each of its rows is from the first row of the interval.
+# The nearest come first, which keeps the rounding of Newton's form small.
 COUNT, IS_HERMITE, HAS_OWN_RATES, OFFSETS = range(4)
 
 _ROWS_AT_ONCE = 2000
@@ -26,8 +29,6 @@ _SPACING, _SPACING_IN_GAP, _LEAST_SPACING = 0.25, 0.5, 1e-3
 _UNEVEN = 1.1  # the ratio of a window's longest step to its shortest, from which it is looked into
 _MOST_GAIN = 8.0  # Eight even rows have 6 in their outermost interval.
 _CUBIC = 4
-# A window that is off centre must be this much smoother to be taken, as its own error is larger.
-_CENTRE_BIAS = 100.0
 
 
 class Method(NamedTuple):
@@ -45,7 +46,7 @@ class Windows:
         self._numbers: dict[tuple[int, ...], int] = {}
 
     def number(self, method: Method, offsets: Any) -> int:
-        window = (len(offsets), method.is_hermite, method.has_own_rates, *offsets)
+        window = (len(offsets), method.is_hermite, method.has_own_rates, *sorted(offsets, key=_distance))
         return self._numbers.setdefault(window, len(self._numbers))
 
     def numbers(self, method: Method, intervals: Any, rows: Any) -> Any:
@@ -62,6 +63,10 @@ class Windows:
         return table
 
 
+def _distance(offset: int) -> float:
+    return abs(offset - 0.25)
+
+
 def parts(count: int, overlap: int = 0) -> Iterator[slice]:
     """Some rows at a time, which keeps what is worked out on the way small."""
     for begin in range(0, count - overlap, _ROWS_AT_ONCE):
@@ -72,16 +77,26 @@ def orbit_windows(
     windows: Windows, times: Array, positions: Array, velocities: Array | None, method: Method, is_stated: bool
 ) -> Any:
     """The number of each interval's window. A method that the file states is kept, except at long gaps."""
-    numbers, long_gaps = np.zeros(len(times) - 1, np.intc), gaps_in(times)
+    (numbers, unthinned), long_gaps = np.zeros((2, len(times) - 1), np.intc), gaps_in(times)
+    samples = Samples(times, positions, velocities)
     for part in parts(len(numbers)):
         intervals = np.arange(part.start, part.stop)
         if is_stated:
-            firsts = _centred(intervals, len(times), method.rows)
+            firsts = centred(intervals, len(times), method.rows)
         else:
-            firsts = _smoothest(intervals, times, positions, velocities if method.is_hermite else None, method.rows)
+            firsts = smoothest(samples, intervals, method.rows, method.is_hermite)
         lasts = firsts + method.rows - 1
         may_thin = _spans_any(firsts, lasts, long_gaps) if is_stated else np.ones(len(intervals), bool)
-        numbers[part] = _thinned(windows, times, intervals, (firsts, lasts), method, may_thin, velocities is None)
+        numbers[part] = unthinned[part] = _whole(windows, intervals, (firsts, lasts), method)
+        _thin(
+            numbers,
+            windows,
+            times,
+            intervals[may_thin],
+            (firsts[may_thin], lasts[may_thin]),
+            method,
+            velocities is None,
+        )
     if method.rows > 2:
         across = Method(8) if velocities is None else Method(4, is_hermite=True)
         # Over a long gap, the slope of the positions is the better velocity, however noisy they are.
@@ -89,12 +104,13 @@ def orbit_windows(
         for gaps, one in ((short_gaps, across._replace(has_own_rates=method.has_own_rates)), (long_gaps, across)):
             rows = _spread(times, gaps, (0, len(times) - 1), one.rows // 2 - 1, _SPACING_IN_GAP, velocities is None)
             numbers[gaps] = windows.numbers(one, gaps, rows)
+    _restore_exact(numbers, unthinned, windows, samples)
     return numbers
 
 
-def attitude_windows(windows: Windows, times: Array, method: Method, is_stated: bool) -> Any:
+def attitude_windows(windows: Windows, times: Array, quaternions: Array, method: Method, is_stated: bool) -> Any:
     """As for an orbit. But an attitude may do anything in a long gap, so no polynomial reaches into one."""
-    numbers, long_gaps = np.zeros(len(times) - 1, np.intc), gaps_in(times)
+    (numbers, unthinned), long_gaps = np.zeros((2, len(times) - 1), np.intc), gaps_in(times)
     ends = np.concatenate([[-1], long_gaps, [len(times) - 1]])
     gaps = np.zeros(0, int) if is_stated else gaps_in(times, _GAP)
     for part in parts(len(numbers)):
@@ -103,45 +119,58 @@ def attitude_windows(windows: Windows, times: Array, method: Method, is_stated: 
         low, high = ends[stretch] + 1, np.maximum(ends[stretch + 1], intervals + 1)
         firsts = np.maximum(np.minimum(intervals - (method.rows - 1) // 2, high - method.rows + 1), low)
         bounds = firsts, np.minimum(firsts + method.rows - 1, high)
-        numbers[part] = _thinned(windows, times, intervals, bounds, method, np.full(len(intervals), not is_stated))
+        numbers[part] = unthinned[part] = _whole(windows, intervals, bounds, method)
+        if not is_stated:
+            _thin(numbers, windows, times, intervals, bounds, method)
         if (is_gap := np.isin(intervals, gaps)).any():
             rows = _spread(times, intervals[is_gap], (low[is_gap], high[is_gap]), method.rows // 2 - 1, _SPACING_IN_GAP)
             numbers[intervals[is_gap]] = windows.numbers(method, intervals[is_gap], rows)
+    if not method.is_hermite:  # which has two rows, and none to thin
+        _restore_exact(numbers, unthinned, windows, Samples(times, quaternions, None))
     numbers[long_gaps] = windows.number(Method(2), [0, 1])
     return numbers
-
-
-def _centred(intervals: Any, count: int, rows: int) -> Any:
-    """For each interval among `count` rows, the first row of the window around it."""
-    return np.clip(intervals - (rows - 1) // 2, 0, count - rows)
 
 
 def _spans_any(firsts: Any, lasts: Any, gaps: Any) -> Any:
     return np.searchsorted(gaps, firsts) < np.searchsorted(gaps, lasts)
 
 
-def _thinned(
-    windows: Windows,
-    times: Array,
-    intervals: Any,
-    bounds: Any,
-    method: Method,
-    may_thin: Any,
-    needs_slope: bool = False,
-) -> Any:
-    """The numbers of the windows from one bound to the other, without the rows that are too close to the next."""
+def _whole(windows: Windows, intervals: Any, bounds: Any, method: Method) -> Any:
+    """The numbers of the windows that have all rows from one bound to the other."""
     firsts, lasts = bounds
     kinds, which = np.unique((intervals - firsts) * (HIGHEST_DEGREE + 2) + lasts - intervals, return_inverse=True)
     reaches = (divmod(kind, HIGHEST_DEGREE + 2) for kind in kinds.tolist())
-    numbers = np.array([windows.number(method, range(-back, ahead + 1)) for back, ahead in reaches])[which]
+    return np.array([windows.number(method, range(-back, ahead + 1)) for back, ahead in reaches])[which]
+
+
+def _thin(
+    numbers: Any, windows: Windows, times: Array, intervals: Any, bounds: Any, method: Method, needs_slope: bool = False
+) -> None:
+    """Where steps are uneven, sets `numbers` to windows without the rows that are too close to the next."""
+    firsts, lasts = bounds
     starts = np.minimum(firsts[:, None] + np.arange(method.rows - 1), lasts[:, None] - 1)
     steps = times[starts + 1] - times[starts]
-    if (is_uneven := may_thin & (_UNEVEN * steps.min(axis=1) < steps.max(axis=1))).any():
+    if (is_uneven := _UNEVEN * steps.min(axis=1) < steps.max(axis=1)).any():
         uneven, limits = intervals[is_uneven], (firsts[is_uneven], lasts[is_uneven])
         rows = _spread(times, uneven, limits, method.rows - 2, _SPACING, needs_slope)
         rows = _calmed(times, rows, method, fewest=_CUBIC if needs_slope else 2)
-        numbers[is_uneven] = windows.numbers(method, uneven, rows)
-    return numbers
+        numbers[uneven] = windows.numbers(method, uneven, rows)
+
+
+def _restore_exact(numbers: Any, unthinned: Any, windows: Windows, samples: Samples) -> None:
+    """A propagator's rows are uneven but exact. Thinning them out would only lose accuracy."""
+    table = windows.table().astype(int)
+    for part in parts(len(numbers)):
+        changed = part.start + np.flatnonzero(numbers[part] != unthinned[part])
+        whole, thin = table[unthinned[changed]], table[numbers[changed]]
+        kinds = np.column_stack([whole[:, [COUNT, IS_HERMITE]], thin[:, [COUNT, IS_HERMITE]]])
+        for kind in np.unique(kinds, axis=0):
+            (count, is_hermite, thin_count, is_thin_hermite), same = kind, (kinds == kind).all(axis=1)
+            intervals = changed[same]
+            one = intervals[:, None] + whole[same, OFFSETS : OFFSETS + count], bool(is_hermite)
+            other = intervals[:, None] + thin[same, OFFSETS : OFFSETS + thin_count], bool(is_thin_hermite)
+            exact = intervals[is_better_unthinned(samples, one, other)]
+            numbers[exact] = unthinned[exact]
 
 
 def _spread(
@@ -187,32 +216,3 @@ def _calmed(times: Array, rows: Any, method: Method, fewest: int) -> Any:
             weights = weights**2 * (1.0 + 2.0 * nodes * np.sum(1.0 / apart, axis=2))
         rows[full[np.abs(weights).sum(axis=1) > _MOST_GAIN], count - 1] = -1
     return rows
-
-
-def _smoothest(intervals: Any, times: Array, values: Array, slopes: Array | None, rows: int) -> Any:
-    """Like `_centred`, but the windows step aside from a manoeuvre that nothing marks (Harten's ENO stencils)."""
-    centred = _centred(intervals, len(times), rows)[:, None]
-    firsts = np.hstack([centred, np.clip(intervals[:, None] - np.arange(rows - 1), 0, len(times) - rows)])
-    near = slice(firsts.min(), firsts.max() + rows)
-    # A window has two differences of the order below its highest, which alone misses a kink at its very middle.
-    repeats = 1 if slopes is None else 2
-    levels = _divided_differences(
-        times[near], values[near], None if slopes is None else slopes[near], repeats * rows - 1
-    )
-    sizes = np.linalg.norm(deque(levels, maxlen=1)[0], axis=1)
-    roughness = (sizes[:-1] + sizes[1:])[::repeats]
-    costs = roughness[firsts - near.start] * np.where(firsts == centred, 1.0, _CENTRE_BIAS)
-    return np.take_along_axis(firsts, costs.argmin(axis=1)[:, None], axis=1)[:, 0]
-
-
-def _divided_differences(nodes: Array, values: Array, slopes: Array | None, terms: int) -> Iterator[Array]:
-    """Each order in turn. With slopes, each node counts twice."""
-    if slopes is not None:
-        nodes, values = np.repeat(nodes, 2), np.repeat(values, 2, axis=0)
-    yield values
-    for order in range(1, terms):
-        widths = (nodes[order:] - nodes[:-order])[:, None]
-        values = np.diff(values, axis=0) / np.where(widths == 0, 1.0, widths)
-        if slopes is not None and order == 1:
-            values[::2] = slopes
-        yield values
