@@ -102,6 +102,12 @@ KINDS = {
     "table-csv": Kind(
         {"type": "Table"}, "timestamp,a,b,c\n", lambda row: f"{1710936000000 + 1000 * row},{','.join(state(row)[:3])}\n"
     ),
+    **{
+        f"short-{between}": Kind(
+            {"type": "Table", "between": between}, "t,v\n", lambda row: f"{row:07d},{row % 997 / 100:.3f}\n"
+        )
+        for between in ("hold", "linear", "spline")
+    },
     "horizons": Kind(
         ORBIT,
         "Output units : KM-S\nReference frame : ICRF\nJDTDB, Calendar Date (TDB), X, Y, Z, VX, VY, VZ,\n$$SOE\n",

@@ -18,7 +18,7 @@ from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Data, Derived, File, Input, Option, Output, Parameter, Value
 from cosim.authoring.hooks import expands
 from cosim.authoring.values import choice, whole_number
-from cosim.formats.source import file_version
+from cosim.formats.source import Source, file_version
 from cosim.numerics.vectors import add, times, transposed_times
 from cosim.planning.builder import Builder
 
@@ -82,7 +82,13 @@ class Harmonics(Continuous):
         if self.path is None:
             tables.require_earth(context, "the gravity field EGM2008", "Give that body's ICGEM file as `path`.")
         version = self.path and file_version(self.path)
-        mu, self._field = tables.shared(_gravity_field, self.degree, self.order, self.path, version, context.epoch)
+        mu, self._field, notes = tables.shared(
+            _gravity_field, self.degree, self.order, self.path, version, context.epoch
+        )
+        if self.path:
+            source = Source(self.path)
+            source.notes.update(notes)
+            source.publish()
         if not math.isclose(mu, body.mu, rel_tol=0.01):
             cause = f"its GM is {mu:.5g} m^3/s^2, and that of the orbit's body, {body.name!r}, is {body.mu:.5g}."
             raise BadValue("path", f"{cause} Set the orbit's `body`, or give that body's field.")
@@ -96,10 +102,10 @@ class Harmonics(Continuous):
 
 def _gravity_field(
     degree: int, order: int | None, path: Path | None, version: Any, epoch: Epoch
-) -> tuple[float, Array]:
+) -> tuple[float, Array, tuple[tuple[str, str], ...]]:
     """The file's `version` is there for the cache to tell an edited file from the old one."""
     field = read_gravity_field(degree, order, path, epoch)
-    return field.mu, harmonics_table(field)
+    return field.mu, harmonics_table(field), field.notes
 
 
 def _read_bodies(value: Any) -> tuple[str, ...]:

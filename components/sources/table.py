@@ -1,6 +1,5 @@
 """Values over time, from a scenario or a CSV file."""
 
-import itertools
 import math
 from collections.abc import Mapping
 from typing import Any
@@ -9,35 +8,27 @@ import numpy as np
 
 from cosim.authoring.component import Continuous, built_in
 from cosim.authoring.errors import BadValue
-from cosim.authoring.fields import Alarm, Data, Field, File, Option, Output, State, Value
+from cosim.authoring.fields import Alarm, Data, Derived, Field, File, Option, Output, State, Value
 from cosim.authoring.hooks import Neighbours, adapts
+from cosim.formats.column_units import table_unit
 from cosim.formats.dates import uncovered_run
-from cosim.formats.gaps import gaps_in, warn_of_gaps
+from cosim.formats.gaps import warn_of_gaps
 from cosim.formats.time_keys import TIME_DOC, read_time_keys
 from cosim.units import ANY_UNIT, parse_unit
 
 from .kinds import DTYPE_DOC, DTYPES, kind_of_number
 from .series import Series, read_series
+from .splines import natural_spline, spline_of_log
 
 _FEWEST_IN_LOG = 20  # A file with fewer rows that hold is a schedule, whose steps may last as they like.
 
 
 def _unit(text: Any) -> str:
-    return parse_unit(str(text)).text
+    return table_unit(str(text))
 
 
 def _names(given: Any) -> list[str]:
     return [str(name) for name in (given if isinstance(given, list | tuple) else [given])]
-
-
-def _spline(times: Any, values: Any, gaps: list[int]) -> Any:
-    """A spline would swing across a gap, so each gap is a spline of its own, which is a straight line."""
-    from scipy.interpolate import CubicSpline
-
-    ends = sorted({0, *gaps, *(gap + 1 for gap in gaps), len(times) - 1})
-    parts = (slice(first, last + 1) for first, last in itertools.pairwise(ends))
-    splines = [CubicSpline(times[part], values[part], bc_type="natural") for part in parts]
-    return np.concatenate([spline.c.transpose(1, 2, 0) for spline in splines])
 
 
 @built_in
@@ -59,7 +50,9 @@ class Table(Continuous):
     _row = State(dtype=int, default=-1, doc="The last row whose time has come.")
     _next_row = Alarm()
     _times = Data(1)
-    _pieces = Data(3)
+    _values = Data(2)
+    _curvatures = Data(2, doc="A spline's second derivative at each row. The other kinds have no rows here.")
+    _is_held = Derived(dtype=bool)
     value = Output("n", ANY_UNIT, doc="One element for each column.")
 
     @adapts
@@ -82,10 +75,13 @@ class Table(Continuous):
         if dtype is bool and series.unit:
             return BadValue("unit", f"values that are {kind} have none. Remove it, or give `dtype: float`.")
         values = series.values
-        is_wrong = (values != 0) & (values != 1) if dtype is bool else (values % 1 != 0) | (np.abs(values) > 2**53)
+        if dtype is bool:
+            is_wrong = (values != 0) & (values != 1)
+        else:
+            is_wrong = (np.floor(values) != values) | (values > 2**53) | (values < -(2**53))
         if not is_wrong.any():
             return None
-        row, column = np.argwhere(is_wrong)[0]
+        row, column = np.unravel_index(is_wrong.argmax(), values.shape)
         cause = f"its values are taken as {kind}, and the row at {series.times[row]:g} s has {values[row, column]:g}."
         return BadValue("path" if self.path else ("rows", int(row)), f"{cause} Correct that, or the `dtype`.")
 
@@ -95,16 +91,10 @@ class Table(Continuous):
         if source and (self.between != "hold" or len(times) >= _FEWEST_IN_LOG):
             bridge = "The row holds within it." if self.between == "hold" else "A straight line crosses it."
             warn_of_gaps(source, times, lines, (0.0, self.context.duration), bridge)
-        if self.between == "hold" or len(times) == 1:
-            pieces = values[:-1, :, None]
-        elif self.between == "linear":
-            pieces = np.stack([np.diff(values, axis=0) / np.diff(times)[:, None], values[:-1]], axis=2)
-        else:
-            pieces = _spline(times, values, gaps_in(times).tolist() if source else [])
-        # Each row has a polynomial in the time since, highest power first. The last row's is a constant.
-        last = np.zeros((1, *pieces.shape[1:]))
-        last[0, :, -1] = values[-1]
-        self._times, self._pieces = times, np.concatenate([pieces, last])
+        self._times, self._values, self._is_held = times, values, self.between == "hold"
+        self._curvatures = np.zeros((0, values.shape[1]))
+        if self.between == "spline":
+            self._curvatures = spline_of_log(source, times, values, lines) if source else natural_spline(times, values)
 
     def _series(self) -> Series:
         return read_series(self.rows, self.path, self.columns, self.unit, self.context.epoch, self.time)
@@ -130,9 +120,14 @@ class Table(Continuous):
 
     def output(self, t: float) -> None:
         row = max(self._row, 0)
-        elapsed = t - self._times[row] if self._row >= 0 else 0.0
+        is_held = self._is_held or self._row < 0 or row + 1 == len(self._times)
         for column in range(len(self.value)):
-            value = 0.0
-            for coefficient in self._pieces[row, column]:
-                value = value * elapsed + coefficient
+            value = self._values[row, column]
+            if not is_held:
+                elapsed, length = t - self._times[row], self._times[row + 1] - self._times[row]
+                slope = (self._values[row + 1, column] - value) / length
+                if len(self._curvatures):
+                    first, last = self._curvatures[row, column], self._curvatures[row + 1, column]
+                    slope += (elapsed - length) * (2.0 * first + last + (last - first) * elapsed / length) / 6.0
+                value += slope * elapsed
             self.value[column] = value

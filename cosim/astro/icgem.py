@@ -9,7 +9,7 @@ from dataclasses import dataclass
 from datetime import datetime
 from functools import lru_cache
 from pathlib import Path
-from typing import TextIO
+from typing import Any, TextIO
 
 import numpy as np
 from numpy.typing import NDArray
@@ -39,6 +39,7 @@ class GravityField:
     radius: float
     cosine: Array
     sine: Array
+    notes: tuple[tuple[str, str], ...] = ()  # how its file was understood
 
 
 @dataclass(frozen=True)
@@ -49,6 +50,7 @@ class _Header:
     degree: int | None
     normalised: bool
     has_intervals: bool
+    tide_system: str
 
 
 @dataclass(frozen=True)
@@ -93,12 +95,24 @@ def read_gravity_field(
                 raise ValueError(_too_high(path, degree, header.degree))
             if degree > HIGHEST_DEGREE:
                 raise ValueError(f"Degree {degree} is more than can be evaluated. Ask for {HIGHEST_DEGREE} or less.")
-            values = _read_rows(path, lines, header, degree, order, epoch)
+            values, varying = _read_rows(path, lines, header, degree, order, epoch)
     except OSError as error:
         raise ValueError(f"{path}: cannot be read ({error.strerror}). Give the path of an ICGEM .gfc file.") from None
     cosine, sine = values.real.copy(), values.imag.copy()
     cosine.flags.writeable = sine.flags.writeable = False
-    return GravityField(header.name, header.mu, header.radius, cosine, sine)
+    return GravityField(header.name, header.mu, header.radius, cosine, sine, _notes(header, values, varying, epoch))
+
+
+def _notes(header: _Header, values: NDArray[Any], varying: int, epoch: Epoch | None) -> tuple[tuple[str, str], ...]:
+    degree, order = (size - 1 for size in values.shape)
+    whole = f", of {header.degree} in the file" if header.degree else ""
+    return (
+        ("format", f"ICGEM gravity field {header.name}, {'fully normalised' if header.normalised else 'unnormalised'}"),
+        ("time", f"{varying:,} terms vary, and are taken at {epoch or 'their last date'}" if varying else "constant"),
+        ("terms", f"to degree {degree} and order {order}{whole}"),
+        ("constants", f"GM {header.mu:.10g} m^3/s^2, radius {header.radius:.10g} m"),
+        ("tides", f"{header.tide_system}, and C20 is used as it stands"),
+    )
 
 
 def _too_high(path: Path, degree: int, highest: int) -> str:
@@ -165,13 +179,14 @@ def _read_header(path: Path, lines: Iterator[tuple[int, str]]) -> _Header:
         degree=int(positive("max_degree")) if "max_degree" in found else None,
         normalised=norm.lower() == "fully_normalized",
         has_intervals=found.get("format", (0, ""))[1].lower().startswith("icgem2"),
+        tide_system=found.get("tide_system", (0, "not stated"))[1],
     )
 
 
 def _read_rows(
     path: Path, lines: Iterator[tuple[int, str]], header: _Header, degree: int, order: int, epoch: Epoch | None
-) -> NDArray[np.complex128]:
-    """The coefficients, as cosine + i sine."""
+) -> tuple[NDArray[np.complex128], int]:
+    """The coefficients, as cosine + i sine, and how many of them vary in time."""
     values = np.zeros((degree + 1, order + 1), dtype=complex)
     is_missing = np.tri(degree + 1, order + 1, dtype=bool)
     is_missing[:2] = False
@@ -216,7 +231,7 @@ def _read_rows(
     if outside:
         message = f"{path}: {epoch} is outside the dates that the field covers. The nearest of them is used."
         warnings.warn(message, ModelRangeWarning, stacklevel=3)
-    return values
+    return values, len(varying)
 
 
 def _warn_if_cut(path: Path, above: str, last: str, lacking: tuple[int, int] | None) -> None:

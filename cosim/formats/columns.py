@@ -9,6 +9,7 @@ import numpy as np
 
 from cosim.authoring.errors import suggestion
 
+from .column_frames import FRAME_WORDS, frame_in_headings, orbit_unit_and_frame, words_in
 from .frames import frame_named
 from .headings import Column
 from .recorded import is_within
@@ -23,8 +24,6 @@ _VELOCITY = [rf"(v|vel|velocityi?){axis}|{axis}dot|velocity{index}" for index, a
 _QUATERNION = [f"(q|quat|quaternion){axis}" for axis in ("x", "y", "z", "[wcs]")]
 _RATE = [rf"(w|omega|rate|angvel|angularvelocity){axis}|angularvelocity{index}" for index, axis in enumerate("xyz")]
 _NUMBERED = re.compile(r"(?:q|quat|quaternion)([0-4])")
-_GMAT_TIME = re.compile(r"\w+\.((A1|TAI|TT|TDB|UTC)(ModJulian|Gregorian)|Elapsed(Secs|Days))", re.IGNORECASE)
-_GMAT_FRAMES = {"earthmj2000eq": "EME2000", "earthmj2000ec": "ECLIPJ2000", "earthfixed": "ITRF", "earthicrf": "ICRF"}
 _SMALLEST_COUNT = 100.0
 _MOST_SPOILED = 0.1  # of the rows. More than that speaks of the wrong columns.
 
@@ -49,9 +48,10 @@ def read_table(source: Source, role: str, keys: FileKeys) -> list[Segment]:
     if unit and all(column.unit for column in (columns if role == "orbit" else columns[4:])):
         raise source.error(file.layout.header_line, "no column is without its unit. Remove the key `unit`.")
     if role == "orbit":
-        unit, frame = _as_the_writer_has_them(file, columns, keys)
+        unit, frame = orbit_unit_and_frame(file, columns, unit, frame)
         units = [unit] * 3 + [f"{unit}/s"] * 3
     else:
+        frame = frame or frame_in_headings(file, columns, role)
         units = [""] * 4 + [unit or "rad/s"] * 3
     width = len(units) - 3
     table = file.read(columns, units[: len(columns)], zero_is_missing=width)
@@ -94,6 +94,8 @@ def _found(file: CsvFile, role: str, keys: FileKeys) -> list[Column]:
     if not names and not keys.component:
         if role == "orbit" and is_unnamed and len(file.columns) in (3, 6):
             return file.columns
+        if role == "orbit" and (framed := _in_a_named_frame(file)):
+            return framed
         if role == "attitude" and order and len(file.columns) in ((4, 7) if is_unnamed else (4,)):
             return _ordered(file, file.columns[:4], order) + file.columns[4:]
     if not names:
@@ -108,8 +110,21 @@ def _found(file: CsvFile, role: str, keys: FileKeys) -> list[Column]:
     return found[owner] + rates
 
 
+def _in_a_named_frame(file: CsvFile) -> list[Column]:
+    """The columns of an orbit whose headings have a word for its frame, like `x_ecef`."""
+    for word in FRAME_WORDS:
+        named = (column for column in file.columns if word in words_in(column))
+        bare = {replace(column, name=re.sub(word, "", column.name.lower())): column for column in named}
+        position, velocity = (_matched(file, list(bare), headings) for headings in (_POSITION, _VELOCITY))
+        if len(position) == 3:
+            return [bare[column] for column in position + (velocity if len(velocity) == 3 else [])]
+    return []
+
+
 def _plain_name(column: Column) -> str:
-    return re.sub(r"[\W_]", "", column.name.rpartition(".")[2].lower())
+    """ROS calls a quaternion's x `orientation.x`."""
+    name = re.sub(r"\borientation\.(?=[xyzw]$)", "q", column.name.lower())
+    return re.sub(r"[\W_]", "", name.rpartition(".")[2])
 
 
 def _matched(file: CsvFile, columns: list[Column], headings: list[str]) -> list[Column]:
@@ -163,24 +178,6 @@ def _with_unit_quaternions(file: CsvFile, segment: Segment) -> Segment:
         file.note_rows_left_out()
         segment = segment.rows(~is_spoiled)
     return replace(segment, values=unit_quaternions(source, segment.lines, segment.values))
-
-
-def _as_the_writer_has_them(file: CsvFile, columns: list[Column], keys: FileKeys) -> tuple[str, str]:
-    """The unit of bare lengths and the frame. GMAT's reports and Horizons' tables are in neither metres nor GCRF."""
-    source, line, names = file.source, file.layout.header_line, [column.name for column in file.layout.columns]
-    if any(_GMAT_TIME.fullmatch(name) for name in names):
-        system = "".join(columns[0].name.split(".")[1:-1]) or "EarthMJ2000Eq"
-        if not (frame := keys.frame or _GMAT_FRAMES.get(system.lower(), "")):
-            raise source.error(line, f"the axes of {system} are defined in GMAT's script. Name them with `frame`.")
-        return keys.unit or "km", frame
-    is_horizons = "JDTDB" in map(str.upper, names) and not columns[0].unit
-    if is_horizons and not (keys.unit and keys.frame):
-        cause = "this is a part of a table from JPL Horizons, without the lines that give its units and its frame."
-        remedy = "Give the whole of Horizons' output, or add `unit: km` and `frame: ICRF` or `ICRF_ECLIPTIC`."
-        raise source.error(line, f"{cause} {remedy}")
-    if is_horizons and keys.unit.lower() == "au" and len(columns) > 3:
-        raise source.error(line, "Horizons gives these velocities in au/d. Give the whole of its output.")
-    return keys.unit or "m", keys.frame
 
 
 def one_owner(source: Source, role: str, every: list[str], component: str) -> str:

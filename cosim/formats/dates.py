@@ -12,13 +12,15 @@ from numpy.typing import NDArray
 
 from cosim.astro.time import Epoch
 
-from .source import Source
+from .source import FormatError, Source
 
 LONGEST_SPAN = 1e10  # seconds
 ORDERS = ("day_first", "month_first")
 
 _MONTHS = ("Jan", "Feb", "Mar", "Apr", "May", "Jun", "Jul", "Aug", "Sep", "Oct", "Nov", "Dec")
 _MONTH = "(?P<month>[A-Za-z]{3})[a-z]{0,6}"
+_WEEKDAY = r"(?:Mon|Tue|Wed|Thu|Fri|Sat|Sun)[a-z]{0,6},? "
+_ASCTIME = r"([A-Za-z]{3} +\d\d?) (\d\d:\d\d:[\d.]+)"  # C's, which has the year after it
 _DAYS = [
     re.compile(rf"{pattern}(?![\d:]),?[ T_]?", re.IGNORECASE)
     for pattern in (
@@ -30,18 +32,23 @@ _DAYS = [
     )
 ]
 _RESPELLINGS: list[tuple[re.Pattern[str], str | Callable[[re.Match[str]], str]]] = [
+    (re.compile(rf"^{_WEEKDAY}", re.IGNORECASE), ""),
+    (re.compile(rf"^({_ASCTIME}) ((?:UTC |GMT )?)(\d{{4}})$"), r"\2 \5 \3 \4"),
+    (re.compile(r" @ "), " "),
     (re.compile(r"^(\d{4})(\d\d)(\d\d)T(\d\d)(\d\d)(\d\d)"), r"\1-\2-\3T\4:\5:\6"),
     (re.compile(r"^(\d{4})[-/:](\d{3})[-/:T ](?=\d\d:)"), r"\1-\2T"),
     (re.compile(r"(?:GMT|UTC)([+-])(\d\d?)(?=$|:?\d\d$)"), lambda zone: f"{zone[1]}{int(zone[2]):02d}"),
-    (re.compile(r"GMT$"), "Z"),
+    (re.compile(r"GMT ?$"), "Z"),
 ]
 _YEAR_LAST = re.compile(r"(\d\d?)[-/.](\d\d?)[-/.](\d{4}|\d\d)")
 _TWELVE_HOURS = re.compile(r"(?<=[T ])(0\d|1[0-2])(:[\d:.,]+) ?([AP])M$", re.IGNORECASE)
-_WITHIN_MINUTE = re.compile(r"(.*\d:\d\d):([0-5][0-9](?:\.[0-9]*)?)(Z?)")
+# The hour with all that goes before it, the minute, the second, and what follows them.
+_WITHIN_HOUR = re.compile(r"(.*[-/:T_ ]\d\d?):([0-5][0-9]):([0-5][0-9](?:\.[0-9]*)?)(Z?|[+-]\d\d:?00)")
 _DATE_START = re.compile(
     r"\d{4}[-/]\d|\d{4}:\d{3}:|\d{8}T\d{6}|\d{1,4}[-/.]\d\d?[-/.]\d|\d\d?[ -]+[A-Z]{3,9}[ -]+\d{4}"
     r"|(?:A\.D\. )?\d{4}-[A-Z]{3}-\d"
-    rf"|(?:{'|'.join(_MONTHS)})[A-Z]{{0,6}} \d\d?,? \d{{4}}",
+    rf"|(?:{'|'.join(_MONTHS)})[A-Z]{{0,6}} \d\d?,? \d{{4}}"
+    rf"|{_WEEKDAY}(?:\d\d? [A-Z]{{3,9}} \d{{4}}|[A-Z]{{3,9}} \d\d?, \d{{4}}|{_ASCTIME})",
     re.IGNORECASE,
 )
 _CLOCK = re.compile(r"\d{1,6}:\d\d(?!\d)")
@@ -55,6 +62,10 @@ def looks_like_date(text: str) -> bool:
 
 def looks_like_clock(text: str) -> bool:
     return bool(_CLOCK.match(text))
+
+
+def has_own_zone(date: str) -> bool:
+    return bool(_OWN_ZONE.search(date))
 
 
 def order_shown(text: str) -> str | None:
@@ -77,7 +88,7 @@ def read_date(text: str, scale: str | None = None, order: str = "", zone: tzinfo
     text = re.sub(r"(?<=[T ])(?=\d:\d\d)", "0", text)
     text = _TWELVE_HOURS.sub(lambda clock: f"{int(clock[1]) % 12 + 12 * (clock[3] in 'Pp'):02d}{clock[2]}", text)
     epoch = Epoch(text, scale)
-    return Epoch(text + _offset(epoch, zone), scale) if zone and not _OWN_ZONE.search(text) else epoch
+    return Epoch(text + _offset(epoch, zone), scale) if zone and not has_own_zone(text) else epoch
 
 
 def _iso_day(text: str, order: str) -> str:
@@ -117,19 +128,40 @@ class Dates:
         zone: tzinfo | None = None,
     ) -> None:
         self.source, self.scale, self.origin, self.order, self.zone = source, scale, origin, order, zone
-        self._minute, self._minute_starts = "", 0.0
+        self._hour: tuple[str, str] | None = None
+        self._hour_starts, self._hour_epoch = 0.0, _UTC_IN_SI_SECONDS
+        self._pace = 0.0  # seconds in one of the scale's, or zero until that is needed
 
     def seconds(self, text: str, line: int) -> float:
-        match = _WITHIN_MINUTE.fullmatch(text) if len(text) < 100 else None
-        if match and match[1] + match[3] == self._minute:
-            return self._minute_starts + float(match[2])
+        if len(text) < 100 and self.scale != "ut1" and (match := _WITHIN_HOUR.fullmatch(text)):
+            try:
+                return self.within_hour(match[1], match[4], 60 * int(match[2]) + float(match[3]), line)
+            except FormatError:
+                self._hour = None  # the date is read in full, and any message shows it as it is written
+        return self.since_origin(self._read(text, line), line)
+
+    def within_hour(self, hour: str, ending: str, seconds: float, line: int) -> float:
+        """For a date that is written up to its hour. Only the first date of each hour is read in full.
+
+        That is exact, since leap seconds and changes of clocks come at the end of an hour. TDB and the UTC of before
+        1972 drift against the second, evenly enough to be followed to a nanosecond. UT1 is followed less closely.
+        """
+        if is_new := (hour, ending) != self._hour:
+            self._hour_epoch = self._read(f"{hour}:00:00{ending}", line)
+            is_even = self.scale not in ("tdb", "ut1") and not self.zone and self._hour_epoch >= _UTC_IN_SI_SECONDS
+            self._hour, self._pace = (hour, ending), float(is_even)
+        if seconds and not self._pace:
+            self._pace = (self._read(f"{hour}:59:59{ending}", line) - self._hour_epoch) / 3599
+            if abs(self._pace - 1.0) > 1e-6:  # in a zone whose offset is no whole hour
+                raise self.source.error(line, "the clocks jump within this hour. Write the times in UTC.")
+        if is_new:
+            self.origin = self.origin or self._hour_epoch + seconds * self._pace
+            self._hour_starts = self.since_origin(self._hour_epoch, line)
+        return round(self._hour_starts + seconds * self._pace, 9)
+
+    def _read(self, text: str, line: int) -> Epoch:
         with self.source.at(line):
-            epoch = read_date(text, self.scale, self.order, self.zone)
-        seconds = self.since_origin(epoch, line)
-        if match and self.scale not in ("tdb", "ut1") and epoch >= _UTC_IN_SI_SECONDS:
-            self._minute, self._minute_starts = match[1] + match[3], self.since_origin(epoch - float(match[2]), line)
-            return self._minute_starts + float(match[2])  # so that a repeated date gives the very same number
-        return seconds
+            return read_date(text, self.scale, self.order, self.zone)
 
     def julian_seconds(self, text: str, line: int, zero: float = 0.0) -> float:
         """For a count of days since the Julian date `zero`."""
@@ -171,7 +203,7 @@ def uncovered_run(epoch: Epoch, duration: float, spans: Iterable[Sequence[float]
     """The cause, in several lines, for rows whose spans do not cover a run."""
 
     def shown(start: float, stop: float) -> str:
-        return f"{epoch + start} to {epoch + stop} (t = {start:.9g} to {stop:.9g} s)"
+        return f"{epoch + round(start, 6)} to {epoch + round(stop, 6)} (t = {start:.9g} to {stop:.9g} s)"
 
     covered = "".join(f"\nthe rows cover {shown(*span)}" for span in spans)
     return f"the run reaches outside the span of the rows.{covered}\nthe run needs  {shown(0.0, duration)}"

@@ -12,7 +12,7 @@ import numpy as np
 
 from .ccsds import Block
 from .keywords import Entry
-from .sheets import Sheet
+from .sheets import Sheet, is_summary
 from .source import LONGEST_LINE, FormatError, Source, squeezed
 
 MOST_ENTRIES = 1_000_000
@@ -166,7 +166,11 @@ def _csv_entries(source: Source) -> Iterator[tuple[int, dict[str, str]]]:
     if "MEAN_MOTION" not in columns:
         raise source.error(sheet.layout.header_line, "no header names an OMM's keywords, like MEAN_MOTION. Add it.")
     for line, cells in sheet.rows(list(columns.values()), skip_damaged=True):
-        yield line, dict(zip(columns, cells, strict=True))
+        given = dict(zip(columns, cells, strict=True))
+        if re.search(r"\d", given.get("EPOCH", "0")) or not (
+            is_summary(cells) or line == sheet.layout.first_line
+        ):  # of units
+            yield line, given
 
 
 def _json_entries(source: Source) -> Iterator[tuple[int, dict[str, str]]]:

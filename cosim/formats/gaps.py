@@ -25,15 +25,15 @@ def gaps_in(times: Array, ratio: float = LONG_GAP) -> Any:
 
     A step that varies smoothly, as an integrator's does, or that changes once for good, makes no gap.
     """
-    steps = np.diff(times)
-    if len(steps) < _FEWEST_STEPS:
-        return np.zeros(0, int)
-    suspects, found = np.flatnonzero(steps > ratio * steps.min()), [np.zeros(0, int)]
-    width = min(2 * _NEIGHBOURS + 1, len(steps))
-    for begin in range(0, len(suspects), _AT_ONCE):
-        some = suspects[begin : begin + _AT_ONCE]
-        around = np.clip(some - _NEIGHBOURS, 0, len(steps) - width)[:, None] + np.arange(width)
-        found.append(some[steps[some] > ratio * np.median(steps[around], axis=1)])
+    count, found = len(times) - 1, [np.zeros(0, int)]
+    width = min(2 * _NEIGHBOURS + 1, count)
+    for begin in range(0, count if count >= _FEWEST_STEPS else 0, _AT_ONCE):
+        first = max(begin - width, 0)
+        steps = np.diff(times[first : begin + _AT_ONCE + width + 1])
+        own = np.arange(begin, min(begin + _AT_ONCE, count)) - first
+        suspects = own[steps[own] > ratio * steps.min()]
+        around = np.clip(suspects - _NEIGHBOURS, 0, len(steps) - width)[:, None] + np.arange(width)
+        found.append(first + suspects[steps[suspects] > ratio * np.median(steps[around], axis=1)])
     return np.concatenate(found)
 
 

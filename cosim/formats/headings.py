@@ -92,4 +92,4 @@ def column_of(index: int, heading: str, unit: str = "", sample: str = "") -> Col
         unit = own
     elif match := _SUFFIX.search(name):
         name, unit = name[: match.start()], unit or match[1].lower().replace("_", "/")
-    return Column(index, name, unit or number_and_unit(sample)[1], sample)
+    return Column(index, name, ("" if unit == "-" else unit) or number_and_unit(sample)[1], sample)

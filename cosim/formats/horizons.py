@@ -52,6 +52,8 @@ def read_horizons(source: Source) -> list[Segment]:
         source.count_row(len(row_lines), line)
     if not row_lines:
         raise source.error(header.line, "no row follows $$SOE. Ask Horizons for a longer span.")
+    if another := next((number for number, line in lines if line.strip() == "$$SOE"), 0):
+        raise source.error(another, "a second table begins here. Give each table a file of its own.")
     table = np.frombuffer(values).reshape(len(row_lines), -1)
     table *= ([metres] * 3 + [metres / seconds] * 3)[: len(wanted)]
     source.notes["format"] = f"JPL Horizons vectors, of {header.entry('Target body name', 'no named body').text}"

@@ -20,7 +20,7 @@ MOST_COLUMNS = 100_000
 
 _SAMPLES = 50
 _SEPARATORS = ";\t|,"
-_SEVERAL_CELLS = re.compile(r"[;\t|]|,(?!\d+Z?$| \d{4}\b)")
+_SEVERAL_CELLS = re.compile(r"[;\t|]|,(?!\d+Z?$| \d{4}\b| \d\d? [A-Za-z]{3}| [A-Za-z]{3,9} \d\d?, \d{4})")
 _DIGIT = re.compile(r"\d")
 _NAMES_TIME = re.compile(r"(?i)time|date|utc|epoch|\bt\b")
 
@@ -29,7 +29,7 @@ Lines: TypeAlias = list[tuple[int, str]]
 
 @dataclass(frozen=True)
 class Layout:
-    """`header` is the header's cells, and `samples` are the first rows, each with its line."""
+    """`header` is the header's cells, and `samples` are the first rows, and `titles` the text above the header."""
 
     separator: str
     first_line: int
@@ -37,6 +37,7 @@ class Layout:
     header: list[str]
     columns: list[Column]
     samples: list[tuple[int, list[str]]]
+    titles: Lines
 
 
 class _Start(NamedTuple):
@@ -71,7 +72,7 @@ def _under_headings(source: Source, lines: Lines, headings: set[str]) -> Layout 
         if not is_comment(line) and any(squeezed(column_of(0, name).name) in headings for name in names):
             samples = _samples(lines[at + 1 :], separator)
             columns = [column_of(index, name, "", _sample(samples, index)) for index, name in enumerate(names) if name]
-            return Layout(separator, number + 1, number, names, columns, samples)
+            return Layout(separator, number + 1, number, names, columns, samples, lines[:at])
     return None
 
 
@@ -182,7 +183,9 @@ def _layout(source: Source, above: Lines, samples: list[tuple[int, list[str]]], 
         described = enumerate(zip(names, units, row, strict=False))
         columns = [column_of(index, name, unit, _sample(samples, index)) for index, (name, unit, _) in described]
     columns = [column for column in columns if column.name or row[column.index]]
-    return Layout(separator, first_line, header_line, names, columns, samples)
+    return Layout(
+        separator, first_line, header_line, names, columns, samples, [one for one in above if one[0] < header_line]
+    )
 
 
 def _sample(samples: list[tuple[int, list[str]]], index: int) -> str:

@@ -82,6 +82,10 @@ def split_at_manoeuvres(segment: Segment, boundaries: Sequence[int] = ()) -> lis
     splits = sorted(({row: row for row in shared} | {row: row + 1 for row in jumps}).items())
     if len(splits) > MOST_SEGMENTS:
         raise segment.error(splits[0][1], f"over {MOST_SEGMENTS:,} times are given twice. Write them with more digits.")
+    if (np.diff(jumps) == 1).any() or (len(jumps) > 2 and 3 * len(jumps) > len(segment.times)):
+        cause = f"{len(jumps):,} rows have the time of the row above, and each is taken as a jump after a manoeuvre."
+        remedy = "If the times are rounded, write more digits. If several spacecraft share the file, split it."
+        segment.source.warn(int(segment.lines[jumps[0] + 1]), f"{cause} {remedy}")
     firsts, lasts = [0, *(first for _, first in splits)], [*(last for last, _ in splits), len(segment.times) - 1]
     parts = [segment.rows(slice(first, last + 1)) for first, last in zip(firsts, lasts, strict=True) if last > first]
     return parts or [segment.rows(slice(-1, None))]

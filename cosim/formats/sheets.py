@@ -12,16 +12,15 @@ import numpy as np
 
 from cosim.astro.tables import Array
 from cosim.authoring.errors import listed, suggestion
-from cosim.units import Unit, parse_unit
+from cosim.units import Unit
 
-from .headings import NO_TIME, Column
+from .column_units import cell_unit, doubt_of, heading_unit, with_unit_respelled
+from .headings import Column, column_of
 from .layout import find_layout
 from .numerals import TRUTHS, is_missing, number_and_unit, thousands_mark
 from .records import filled, is_comment, records, split_row
 from .source import Source, squeezed
 
-_MILLI_OR_MEGA = re.compile(r"(?<![A-Za-z])M ?(?:[NVAWJT]|NM|S|M|Hz|HZ|PA|RAD)\b")
-_SYMBOLS = {"HZ": "Hz", "PA": "Pa"} | {symbol: symbol for symbol in "NVAWKJT"}
 _SUMMARY = re.compile(r"(?:grand )?(?:totals?|sum|mean|average):?", re.IGNORECASE)
 
 
@@ -34,7 +33,7 @@ class Sheet:
     def __init__(self, source: Source, headings: Sequence[str] = ()) -> None:
         self.source = source
         layout = find_layout(source, headings)
-        self.layout = replace(layout, columns=list(map(_with_unit_respelled, layout.columns)))
+        self.layout = replace(layout, columns=list(map(with_unit_respelled, layout.columns)))
         self.columns = self.layout.columns
         self._left_out: dict[str, list[int]] = {}
         marks = {thousands_mark(cell) for _, cells in self.layout.samples for cell in cells} & {",", "."}
@@ -104,6 +103,13 @@ class Sheet:
             raise self.source.error(line, f"{cause} Give every row as many, and put # before a remark.")
         self.leave_out(line, "of another width")
 
+    def warn_of_title(self, pattern: re.Pattern[str], doubt: str) -> None:
+        """Where the text above the header says what the header does not. `doubt` follows the words that match."""
+        for line, title in self.layout.titles:
+            if match := pattern.search(title[:1000]):
+                self.source.warn(line, f"{match[0][:60]!r} {doubt}")
+                break
+
     def leave_out(self, line: int, reason: str, count: int = 1) -> None:
         """Counts rows that are not used, for the notes."""
         self._left_out.setdefault(reason, [line, 0])[1] += count
@@ -129,26 +135,34 @@ class Sheet:
         source, known = self.source, list(map(self.unit_of, columns, units))
         shown = [f"{column} [{unit.text}]".removesuffix(" []") for column, unit in zip(columns, known, strict=True)]
         source.notes["columns"] = listed(shown)
+        # Where only the cells name units, a bare number may be in SI or in the unit of the cell above.
+        is_scaled = [unit.factor != 1 and self._is_unit_in_cells(one) for one, unit in zip(columns, known, strict=True)]
+        may_be_plain = not any(is_scaled)
 
         def read(cells: list[str], line: int) -> list[float] | None:
-            if values := source.plain_numbers(cells, line):
+            if may_be_plain and (values := source.plain_numbers(cells, line)):
                 return values
             if any(map(is_missing, cells)):
                 return None
-            return [self._value(cell, unit, line) for cell, unit in zip(cells, known, strict=True)]
+            return [self._value(*one, line) for one in zip(cells, known, is_scaled, strict=True)]
 
         return read
 
-    def _value(self, cell: str, unit: Unit, line: int) -> float:
+    def _is_unit_in_cells(self, column: Column) -> bool:
+        return bool(number_and_unit(column.sample)[1]) and not column_of(0, self.layout.header[column.index]).unit
+
+    def _value(self, cell: str, unit: Unit, needs_unit: bool, line: int) -> float:
         """Grafana gives each cell a unit of its own size: 900 mV, and then 1.1 V."""
         if cell.lower() in TRUTHS:
             return TRUTHS[cell.lower()]
         numeral, written = number_and_unit(cell)
         number = self.source.number(numeral, line)
+        if needs_unit and number and not written:
+            raise self.source.error(line, f"{cell[:40]!r} has no unit, and others of its column do. Add its unit.")
         if written in ("", unit.text):
             return number
         with self.source.at(line):
-            own = parse_unit(written)
+            own = cell_unit(written, unit)
         if not own.fits(unit):
             cause = f"{cell[:40]!r} does not convert to {unit.text or 'a plain number'}, as its column must."
             raise self.source.error(line, f"{cause} Correct it.")
@@ -156,17 +170,12 @@ class Sheet:
 
     def unit_of(self, column: Column, unit: str) -> Unit:
         """The column's own unit, which must fit `unit`, or else that one."""
-        # Letter case tells milli from mega. No length or angle is meant in mega.
-        is_plain = unit in ("m", "m/s", "km", "km/s", "rad/s", "deg/s")
         try:
-            heading = column.unit.lower() if is_plain and column.unit.isupper() else column.unit
-            if _MILLI_OR_MEGA.search(heading) and not _is_unit(heading):
-                raise ValueError(f"{heading} may be in milli or in mega. Write the unit in its own letter case.")
-            given = parse_unit(heading or unit)
-            if not given.fits(parse_unit(unit)):
-                raise ValueError(f"{heading} does not convert to {unit or 'a plain number'}. Correct one of them.")
+            given = heading_unit(column.unit, unit)
         except ValueError as error:
             raise self.source.error(self.layout.header_line, f"in column {column.index + 1}, {error}") from None
+        if doubt := doubt_of(column, given):
+            self.source.warn(self.layout.header_line, doubt)
         return given
 
     def in_si(self, values: Array, columns: Sequence[Column], units: Sequence[str]) -> Array:
@@ -180,25 +189,6 @@ class Sheet:
 def is_summary(cells: Sequence[str]) -> bool:
     """Whether a row is a spreadsheet's line of totals."""
     return bool(_SUMMARY.fullmatch(next(filter(None, cells), "")))
-
-
-def _with_unit_respelled(column: Column) -> Column:
-    """A header in capitals has DEG/S for deg/s, and N*M for N*m. A word like OPSSAT is a part of the name."""
-    unit = column.unit
-    if not unit.isupper() or column.time_rank > NO_TIME or _is_unit(unit) or _MILLI_OR_MEGA.search(unit):
-        return column
-    lowered = re.sub(r"[A-Z]+", lambda name: _SYMBOLS.get(name[0], name[0].lower()), unit)
-    if _is_unit(lowered):
-        return replace(column, unit=lowered)
-    return replace(column, name=f"{column.name} [{unit}]", unit="") if re.fullmatch("[A-Z]{5,}", unit) else column
-
-
-def _is_unit(text: str) -> bool:
-    try:
-        parse_unit(text)
-    except ValueError:
-        return False
-    return True
 
 
 def _loosely(name: str) -> str:

@@ -84,6 +84,10 @@ class Source:
             head = next((chunk for chunk in chunks if not chunk.isspace()), "")
         if not head:
             raise self.error(0, "it is empty. Save it, or copy it, again.")
+        if head.startswith("version https://git-lfs."):
+            raise self.error(0, "it is only Git LFS's pointer to the file. Run `git lfs pull`.")
+        if re.match(r"(?i)\s*<(?:!doctype )?html", head) and "$$SOE" not in head:
+            raise self.error(0, "it is a web page, perhaps one that asks for a login. Download the file itself.")
         return head
 
     def chunks(self) -> Iterator[str]:

@@ -17,9 +17,10 @@ from .segments import Interpolation, Segment, split_at_manoeuvres
 from .source import Source
 
 # Each time system as a scale, and the seconds by which it is ahead of that. Galileo, QZSS and NavIC keep GPS time.
+# GLO has the hours of UTC, as RINEX 3.04 defines that name, and not those of Moscow, which the satellites keep.
 _SYSTEMS = {
     "GPS": ("gps", 0), "GAL": ("gps", 0), "QZS": ("gps", 0), "IRN": ("gps", 0), "BDT": ("gps", -14),
-    "TAI": ("tai", 0), "UTC": ("utc", 0), "GLO": ("utc", 3 * 3600), "CCC": ("gps", 0),
+    "TAI": ("tai", 0), "UTC": ("utc", 0), "GLO": ("utc", 0), "CCC": ("gps", 0),
 }  # fmt: skip
 _FIRST_LINE = re.compile(r"\s*#[a-d][PV][ \d]{4} [ \d]\d [ \d]\d", re.IGNORECASE)
 _EPOCH = re.compile(r"\* +(\d{4}) +(\d\d?) +(\d\d?) +(\d\d?) +(\d\d?) +(\d?\d?)(\.\d*)?\s*")
@@ -93,6 +94,8 @@ class _Reader:
             self.system = "GPS" if self.system in ("", "CCC") else self.system
             if self.system not in _SYSTEMS:
                 raise self.source.error(0, f"the time system {self.system} is not supported. Have it written in GPS.")
+            if self.system == "GLO":
+                self.source.warn(0, "its times in GLO are read as UTC. Some writers mean UTC+3 by it: check its span.")
             self.dates = Dates(self.source, _SYSTEMS[self.system][0])
         if not (match := _EPOCH.fullmatch(line)):
             raise self.source.error(number, f"{line[:40]!r} is no epoch like *  2024  3 20 12  0  0.00. Correct it.")

@@ -8,6 +8,7 @@ import re
 import struct
 from collections.abc import Iterator
 from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
 from typing import Any
 
@@ -98,8 +99,17 @@ def _opened(source: Source) -> Iterator[_Kernel]:
         raise source.error(0, f"the kernel is damaged: {str(error)[:200]}. Copy it again.") from None
 
 
+@cache
+def _other_names() -> dict[str, int]:
+    """NAIF's names for moons, comets and spacecraft."""
+    from jplephem.names import target_name_pairs
+
+    return {re.sub(r"[\s_-]+", " ", name.lower()): number for number, name in target_name_pairs}
+
+
 def _name(number: int) -> str:
-    return next((name for name, own in _NAIF_IDS.items() if own == number), str(number))
+    names = itertools.chain(_NAIF_IDS.items(), _other_names().items())
+    return next((name for name, own in names if own == number), str(number))
 
 
 class _Kernel:
@@ -118,7 +128,7 @@ class _Kernel:
     def number_of(self, name: str) -> int:
         """A planet that the kernel lacks is taken at the barycentre of it and its moons, as the DE series has it."""
         plain = re.sub(r"[\s_-]+", " ", name.lower()).replace("centre", "center")
-        number = int(name) if re.fullmatch(r"-?\d{1,10}", name) else _NAIF_IDS.get(plain)
+        number = int(name) if re.fullmatch(r"-?\d{1,10}", name) else _NAIF_IDS.get(plain, _other_names().get(plain))
         if number is not None and number not in self.numbers and plain in _PLANETS and plain != "earth":
             number //= 100
         if number is None or number not in self.numbers:

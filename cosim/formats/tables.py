@@ -15,17 +15,22 @@ from cosim.astro.tables import Array
 from cosim.astro.time import Epoch
 from cosim.units import parse_unit
 
-from .clocks import Clock, clock_of
+from .clocks import Clock
 from .dates import looks_like_clock
 from .gaps import note_rows
-from .headings import NO_TIME, THE_TIME, Column
+from .headings import NO_TIME, SOME_TIME, THE_TIME, Column
 from .numerals import is_missing
 from .sheets import Sheet, is_summary
 from .source import FormatError, Source
+from .time_columns import clock_of, time_columns
 from .time_keys import TIME_ORIGINS, TimeKeys
 
 _COUNTER = re.compile(
     r"(?i)(?:\w*[_ ])?(?:packet|year|week|index|idx|count|counter|seq|sequence|id|row|sample|frame|ticks?)"
+)
+_CHANNEL = re.compile(
+    r"(?i)_field|name|(?:param(?:eter)?|mnemonic|channel|metric|variable|signal|sensor|sat(?:ellite)?|spacecraft|object)"
+    r"[_ ]?(?:name|id)?"
 )
 _MOST_TIMES = 20  # of the columns that may be the time, those that are compared
 _SAME_TIME = 1e-3
@@ -57,13 +62,14 @@ class CsvFile(Sheet):
         every = self.layout.columns
         self._chosen = self.named(self._keys.column)[0] if self._keys.column else None
         # A number in a unit of something else is no time, whatever its name.
-        times = [column for column in every if column.time_rank > NO_TIME and _may_be_time(column)]
+        times = [column for column in every if self._rank(column) > NO_TIME and _may_be_time(column)]
         self._times = sorted(times, key=lambda column: -column.time_rank)[:_MOST_TIMES]
         first = self._chosen or next(iter(self._ranked(())), every[0])
         # An unnamed first column beside a named time is a row's index, as pandas writes it.
         is_indexed = not every[0].name and bool(first.name)
         other_times = {column for column in times if column.time_rank == THE_TIME or column.is_text}
-        self.columns = [column for column in every[is_indexed:] if column is not first and column not in other_times]
+        other_times.update(self._parts(first))
+        self.columns = [column for column in every[is_indexed:] if column not in other_times]
 
     def named(self, name: str, among: Sequence[Column] | None = None) -> list[Column]:
         return super().named(name, among or self.layout.columns)
@@ -107,9 +113,25 @@ class CsvFile(Sheet):
             raise source.error(self.layout.header_line, "the columns that are wanted are empty. Choose others.")
         rows = self.in_si(np.frombuffer(values).reshape(len(lines), -1), columns, units)
         table = self._in_order(NumberTable(self.origin, np.frombuffer(times), rows, np.frombuffer(lines, np.intc)))
+        self._warn_of_channels(columns)
         note_rows(source, table.origin, [table.times])
         self.note_rows_left_out()
         return table
+
+    def _warn_of_channels(self, wanted: Sequence[Column]) -> None:
+        """Databases export all channels in one column of values, with each row's channel beside it."""
+        for column in self.layout.columns:
+            if column.is_text and _CHANNEL.fullmatch(column.name):
+                rows = (row for _, row in self.layout.samples if len(row) > self.layout.columns[-1].index)
+                with_values = (
+                    row for row in rows if not is_missing(row[wanted[0].index]) and row != self.layout.header
+                )
+                distinct = list(dict.fromkeys(row[column.index] for row in with_values if row[column.index]))
+                if len(distinct) > 1:
+                    cause = (
+                        f"{column} holds both {distinct[0][:40]} and {distinct[1][:40]}, and all rows are read as one."
+                    )
+                    self.source.warn(self.layout.header_line, f"{cause} If they differ, export each by itself.")
 
     def _lacks_values(self, line: int, cells: list[str]) -> None:
         reason = "with no value" if all(map(is_missing, cells)) else "with only some values"
@@ -142,25 +164,23 @@ class CsvFile(Sheet):
 
     def _ranked(self, wanted: Sequence[Column]) -> list[Column]:
         """The columns that may be the time, the likeliest first."""
-        clocks = [self._with_clock(column)[1:] for column in self._times]
-        times = [column for column in self._times if column not in wanted and [column] not in clocks]
+        later_parts = [part for column in self._times for part in self._parts(column)[1:]]
+        times = [column for column in self._times if column not in wanted and column not in later_parts]
         return sorted(times, key=lambda one: (not (self._prefer_dates and _is_date(one)), -self._rank(one)))
 
     def _rank(self, column: Column) -> int:
-        return max(one.time_rank for one in self._with_clock(column))
+        parts = self._parts(column)
+        return max(SOME_TIME if parts[1:] else NO_TIME, *(part.time_rank for part in parts))
 
-    def _with_clock(self, column: Column) -> list[Column]:
-        """A date without a time of day takes the one that stands beside it."""
-        is_bare_date = column.is_calendar and ":" not in column.sample
-        beside = (other for other in self.layout.columns if is_bare_date and abs(other.index - column.index) == 1)
-        return [column, *[other for other in beside if looks_like_clock(other.sample)][-1:]]
+    def _parts(self, column: Column) -> list[Column]:
+        return time_columns(self, column, self._keys)
 
     def _find_clock(self, wanted: Sequence[Column]) -> Clock:
         if self._chosen:
-            return clock_of(self, self._with_clock(self._chosen), self._keys)
+            return clock_of(self, self._chosen, self._keys)
         # Where all columns are read, one like `sim_time` is among them only because another was taken for the time.
         best, *others = self._ranked(() if wanted == self.columns else wanted) or [self._first_column(wanted)]
-        clock = clock_of(self, self._with_clock(best), self._keys)
+        clock = clock_of(self, best, self._keys)
         rivals = (other for other in others if best.index or other not in wanted)
         for other in (other for other in rivals if self._rank(other) >= self._rank(best)):
             is_plain = self._rank(best) == THE_TIME
@@ -183,6 +203,10 @@ class CsvFile(Sheet):
 
     def _first_column(self, wanted: Sequence[Column]) -> Column:
         first, line = self.layout.columns[0], self.layout.header_line
+        if named := next((one for one in self.layout.columns if one.time_rank == THE_TIME and one.is_text), None):
+            cause = f"{named} holds {named.sample[:40]!r}, which is no number and no date of a known form."
+            if first.is_text:
+                raise self.source.error(self.layout.first_line, f"{cause} Write it as 2024-03-20T12:00:00Z.")
         if first in wanted or first.is_text or _COUNTER.fullmatch(first.name) or first.name in ("h", "d"):
             names = ", ".join(str(column) for column in self.layout.columns[:20])
             cause = f"no column is named like a time: it has {names}."
@@ -204,7 +228,7 @@ class CsvFile(Sheet):
         return all(abs(difference - shift) < _SAME_TIME for difference in differences)
 
     def _first_times(self, column: Column, keys: TimeKeys | None = None) -> tuple[list[float | None], Epoch | None]:
-        clock, times = clock_of(self, self._with_clock(column), keys or TimeKeys()), list[float | None]()
+        clock, times = clock_of(self, column, keys or TimeKeys()), list[float | None]()
         for line, row in self.layout.samples:
             cells = [row[one.index] if one.index < len(row) else "" for one in clock.columns]
             times.append(clock.seconds(cells, line) if cells[0][:1].isalnum() and not is_summary(cells) else None)

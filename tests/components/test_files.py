@@ -2,7 +2,7 @@
 
 import numpy as np
 import pytest
-from scipy.interpolate import BarycentricInterpolator, KroghInterpolator
+from scipy.interpolate import BarycentricInterpolator, CubicSpline, KroghInterpolator
 from scipy.spatial.transform import Rotation
 
 import cosim
@@ -160,7 +160,45 @@ def noisy_orbit(path, times, columns=6, seed=0):
     return path
 
 
+@pytest.mark.parametrize(("columns", "most"), [(3, 0.01), (6, 1e-4)])
+@pytest.mark.parametrize("steps", [[0.01, 0.1, 1, 10] + [100] * 12, [1] * 60 + [120] * 10])
+def test_a_propagators_uneven_rows_lose_no_accuracy(steps, columns, most, tmp_path):
+    times = np.cumsum([0, *steps])
+    np.savetxt(tmp_path / "a.csv", np.column_stack([times, np.hstack(circle(times))[:, :columns]]))
+    t, position, _ = replay("OrbitFile", tmp_path / "a.csv", 1200, 7)
+    assert np.abs(position - circle(t)[0]).max() < most
+
+
+def test_a_velocity_from_noisy_positions_gets_a_warning_with_its_size(tmp_path):
+    with pytest.warns(UserWarning, match=r"off by about (\d+) m/s") as caught:
+        t, _, velocity = replay("OrbitFile", noisy_orbit(tmp_path / "a.csv", np.arange(0, 50, 0.1), 3), 49, 0.07)
+    stated = float(str(caught[0].message).split("about ")[1].split()[0])
+    assert stated == pytest.approx(np.median(np.linalg.norm(velocity - circle(t)[1], axis=1)), rel=0.3)
+
+
+def splined(path, times, values, interval):
+    np.savetxt(path, np.column_stack([times, values]))
+    components = {"log": {"type": "Table", "path": path, "between": "spline"}}
+    result = cosim.Scenario(duration=int(times[-1]), components=components, record={"log.value": interval}).run()
+    return result["log.value"].index.to_numpy(), result["log.value"].to_numpy().ravel()
+
+
+@pytest.mark.filterwarnings("error")
+def test_a_long_logs_spline_is_the_natural_one(tmp_path):
+    generator = np.random.default_rng(2)
+    times, values = np.append(0, generator.uniform(0.5, 1.5, 10_001).cumsum().round(6)), generator.normal(size=10_002)
+    t, found = splined(tmp_path / "a.csv", times, values, 0.9)
+    assert np.abs(found - CubicSpline(times, values, bc_type="natural")(t)).max() < 1e-9
+
+
+def test_two_noisy_rows_close_together_do_not_make_a_spline_swing(tmp_path):
+    times, values = [0, 10, 20, 30, 30.01, 40, 50, 60], [0.5, -1, 0, 1, -1, 0.3, 1, 0]
+    with pytest.warns(UserWarning, match="a spline would swing"):
+        assert np.abs(splined(tmp_path / "a.csv", times, values, 0.5)[1]).max() < 1.5
+
+
 # With 8 s of rows on each side, a cubic is all that can be had, and its own error is 5.5 m.
+@pytest.mark.filterwarnings("ignore:.*the positions are noisy")
 @pytest.mark.parametrize(
     ("side", "gap", "columns", "most"), [(8, 120, 6, 14), (8, 120, 3, 30), (1000, 600, 6, 25), (1000, 600, 3, 15)]
 )
@@ -183,7 +221,7 @@ def test_a_stated_degree_does_not_swing_in_a_gap_and_exact_rows_stay_exact(tmp_p
         assert np.abs(position - circle(t)[0]).max() < most
 
 
-@pytest.mark.filterwarnings("ignore:.*there is a gap")
+@pytest.mark.filterwarnings("ignore:.*there is a gap", "ignore:.*the positions are noisy")
 @pytest.mark.parametrize("columns", [3, 6])
 def test_noisy_rows_at_any_times_stay_near_the_orbit_and_so_does_the_velocity(columns, tmp_path):
     for seed in range(5):

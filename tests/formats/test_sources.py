@@ -1,5 +1,6 @@
 """Horizons, SP3, JPL kernels, space weather and catalogues: seeded files that are written here, and then damaged."""
 
+import contextlib
 import json
 import random
 import struct
@@ -76,6 +77,7 @@ TABLE = horizons(np.ones((2, 6)))
         (TABLE.replace("X, Y, Z", "EC, QR, IN"), "Ask Horizons for a vector table"),
         (f"Output type : LT CORRECTED cartesian states\n{TABLE}", "where the body is seen"),
         (f"Center-site name: Goldstone\n{TABLE}", "start from the site Goldstone"),
+        (TABLE + TABLE, "a second table begins here"),
         (json.dumps({"result": TABLE}), "format=text"),
         (TABLE[TABLE.index("JDTDB") : TABLE.index("$$EOE")].replace("*****\n$$SOE\n", ""), "`unit: km` and `frame"),
     ],
@@ -97,14 +99,15 @@ def sp3(states, system="GPS"):
 
 
 def test_sp3_gives_the_chosen_satellite_in_any_time_system_without_its_absent_rows(save):
-    ahead_of_utc = {"GPS": 18, "GAL": 18, "BDT": 4, "TAI": 37, "UTC": 0, "GLO": 10800}
+    ahead_of_utc = {"GPS": 18, "GAL": 18, "BDT": 4, "TAI": 37, "UTC": 0, "GLO": 0}  # RINEX 3.04, on GLONASS time
     for seed in SEEDS:
         generator = random.Random(seed)
         system, chosen = generator.choice(list(ahead_of_utc)), generator.randrange(3)
         states = np.random.default_rng(seed).uniform(-4e4, 4e4, (6, 3, 6)).round(6)
         states[absent := generator.randrange(6), chosen] = 0
         keys = FileKeys(satellite=generator.choice(["E0", "e"]) + str(chosen + 1))
-        (segment,) = read_segments(save("a.sp3", sp3(states, system)), "orbit", keys)
+        with pytest.warns(UserWarning, match="read as UTC") if system == "GLO" else contextlib.nullcontext():
+            (segment,) = read_segments(save("a.sp3", sp3(states, system)), "orbit", keys)
         assert segment.origin - EPOCH == -ahead_of_utc[system] and segment.frame.name == "itrf"
         assert segment.times.tolist() == np.delete(60.0 * np.arange(6), absent).tolist()
         found = np.hstack([segment.values / 1e3, segment.rates * 10])
@@ -160,6 +163,12 @@ def test_a_kernel_gives_a_body_against_another_through_their_centres(tmp_path):
         t = np.array([(Epoch((need.epoch + one).iso("tdb", 9), "tt") - Epoch(START, "tt")) for one in segment.times])
         expected = circle(t, radius, period) + circle(t, 3.8e5 + 4.7e3, 27 * DAY)
         assert np.abs(np.hstack([segment.values, segment.rates]) - 1e3 * expected).max() < 2e-4
+
+
+def test_a_kernels_bodies_go_by_naifs_names(tmp_path):
+    path, need = kernel(tmp_path / "a.bsp", 2, [*CHAIN, (501, 301, 1e5, 9 * DAY)]), Need("earth", EPOCH, DAY)
+    by_name, by_number = (read_segments(path, "orbit", FileKeys(satellite=name), need)[0] for name in ("Io", "501"))
+    assert (by_name.values == by_number.values).all()
 
 
 def test_the_moon_and_its_pull_follow_a_kernel(tmp_path):

@@ -58,6 +58,15 @@ def dated(heading, hour, second=0, form="2024-03-20 {:02d}:{:02d}:{:02d}"):
         *(log("timestamp", UNIX * scale, (UNIX + 60) * scale) for scale in (1, 10**3, 10**6, 10**9)),
         log("gps_seconds", GPS, GPS + 60),
         log("time_j2000_tt [s]", J2000_TT, J2000_TT + 60),
+        log("gps_week,gps_seconds", "2306,302418", "2306,302478"),
+        log("GPSWeek,tow_ms", "2306,302418000", "2306,302478000"),
+        log("year,month,day,hour,minute,second", "2024,3,20,12,0,0", "2024,3,20,12,1,0.0"),
+        log("time_s,time_ms", "0,0", "60,60000"),
+        dated("time", 12, 0, "Wed Mar 20 {}:{:02d}:{:02d} 2024"),
+        dated("time", 12, 0, '"Wed, 20 Mar 2024 {}:{:02d}:{:02d} GMT"'),
+        dated("@timestamp", 12, 0, '"Mar 20, 2024 @ {}:{:02d}:{:02d}.000"'),
+        "# Time zone: UTC\n" + dated("time", 12),
+        "t,v\n0,0x1\n10,-nan(ind)\n20,1.#QNAN\n30,undefined\n60,0x02\n",
         dated("Time (UTC+2)", 14),
         dated("time GMT-05:00", 7),
         dated("Time UTC + 2", 14),
@@ -102,6 +111,9 @@ def test_a_log_is_read_as_its_header_says(text, read):
         (log("timestamp", 0, 60_000), "unit", {"unit": "ms"}),
         (log("time_ticks", 0, 600), "unit", {"unit": "0.1 s"}),
         (log("time [10 ms]", 0, 6000), "unit", {"unit": "10 ms"}),
+        (dated("Beijing Time", 20), "zone", {"zone": "UTC+8"}),
+        (log("t (x10 ms)", 0, 6000), "unit", {"unit": "10 ms"}),
+        (log("gps_unix_time", UNIX, UNIX + 60), "scale", {"scale": "utc"}),
         (dated("Time AWST", 20), "zone", {"zone": "UTC+8"}),
         ("week,tow [s],v\n2306,302418,1\n2306,302478,2\n", "origin", {"origin": "2024-03-17", "scale": "gps"}),
         (log("time", J2000_TT, J2000_TT + 60), "origin", {"origin": "j2000", "scale": "tt"}),
@@ -128,6 +140,77 @@ def test_the_order_of_day_and_month_is_settled_by_any_row_or_by_its_key(read):
     assert read(f"{text}13/04/2024,3\n", epoch=epoch)[0] == [0, day, 10 * day]
 
 
+@pytest.mark.parametrize(("heading", "half"), [("stamp.sec,stamp.nanosec", 5 * 10**8), ("tv_sec,tv_usec", 500_000)])
+def test_whole_seconds_and_their_fraction_are_added(heading, half, read):
+    assert read(log(heading, f"{UNIX},0", f"{UNIX + 60},{half}"), columns=()) == ([0, 60.5], [1, 2])
+
+
+@pytest.mark.parametrize(("scale", "year"), [("tdb", 2024), ("ut1", 2016), ("utc", 2016), ("utc", 1968)])
+def test_dates_within_an_hour_are_as_exact_as_each_one_read_alone(scale, year, read):
+    start, seconds = datetime(year, 12, 31, 22), sorted(random.Random(year).sample(range(4 * 3600), 40))
+    dates = [f"{start + timedelta(seconds=second + 0.25)}" for second in seconds]
+    epoch = Epoch(dates[0], scale)
+    times, _ = read("time,v\n" + "".join(f"{date},1\n" for date in dates), {"scale": scale}, epoch=epoch)
+    assert times == pytest.approx([Epoch(date, scale) - epoch for date in dates], abs=3e-9, rel=0)
+
+
+def test_a_leap_second_counts_in_the_middle_of_a_local_hour(read):
+    text = log("time", "2017-01-01 05:29:59", "2017-01-01 05:30:00")
+    assert read(text, {"zone": "+05:30"}, epoch=Epoch("2016-12-31T23:59:59Z"))[0] == [0, 2]
+
+
+@pytest.mark.parametrize(
+    ("heading", "cell", "unit", "expected"),
+    [
+        *((f"v [{name}]", "20", "", 293.15) for name in ("deg C", "DEG C", "°C")),
+        ("v", "68 °F", "", 293.15),
+        ("v (°K)", "20", "", 20),
+        ("temperature (C)", "20", "K", 293.15),
+        ("acc (mg)", "500", "m/s^2", 4.903325),
+        ("fuel (g)", "500", "", 0.5),
+    ],
+)
+def test_degrees_and_standard_gravity_are_read_as_headings_spell_them(heading, cell, unit, expected, save):
+    series = read_series(None, save("log.csv", f"t,{heading}\n0,{cell}\n"), (), unit, EPOCH)
+    assert series.values[0, 0] == pytest.approx(expected)
+
+
+@pytest.mark.parametrize(("heading", "remedy"), [("Temp (C)", "unit: K"), ("accel_x [g]", "unit: m/s")])
+def test_a_symbol_of_two_meanings_gets_a_warning(heading, remedy, save):
+    with pytest.warns(UserWarning, match=remedy):
+        read_series(None, save("log.csv", f"t,{heading}\n0,20\n"), (), "", EPOCH)
+
+
+def orbit_frame(save, header, **keys):
+    path = save("a.csv", f"{header}\n0,7e6,0,0\n1,7e6,7e3,0\n")
+    return read_segments(path, "orbit", FileKeys(**keys))[0].frame.name
+
+
+@pytest.mark.parametrize(
+    ("form", "frame"),
+    [("{}_ecef", "itrf"), ("ecef.{}", "itrf"), ("{}-ecef(m)", "itrf"), ("{} (ECEF)", "itrf"), ("pos_teme_{}", "teme")],
+)
+def test_a_frame_in_the_headings_is_the_orbits_unless_the_key_names_another(form, frame, save):
+    header = ",".join(["t", *map(form.format, "xyz")])
+    assert orbit_frame(save, header) == orbit_frame(save, header, columns=("2", "3", "4")) == frame
+    assert orbit_frame(save, header, frame="TOD") == "tod"
+
+
+def test_a_frame_that_is_only_hinted_at_gets_a_warning(save):
+    for header in ("Satellite-A: Fixed Position & Velocity\nt,x,y,z", "t,fixed.x,fixed.y,fixed.z"):
+        with pytest.warns(UserWarning, match="with the key `frame`"):
+            assert orbit_frame(save, header) == "gcrf"
+    assert orbit_frame(save, "t,fixed.position[0],fixed.position[1],fixed.position[2]") == "gcrf"
+    with pytest.warns(UserWarning, match="name LVLH"):
+        attitude(save, "lvlh.qx,lvlh.qy,lvlh.qz,lvlh.qw", [0, 1, 2, 3])
+
+
+def test_rounded_times_are_not_taken_for_manoeuvres_in_silence(save):
+    rows = "".join(f"{tenth // 10},7e6,{700 * tenth},0\n" for tenth in range(30))
+    with pytest.warns(UserWarning, match="a.csv:3: 27 rows have the time of the row above"):
+        read_segments(save("a.csv", f"t,x,y,z\n{rows}"), "orbit")
+
+
 def test_the_scale_utc_leaves_the_headings_zone_in_force(read):
     assert read(dated("Time (UTC+2)", 14), {"scale": "utc"})[0] == [0, 60]
 
@@ -142,6 +225,11 @@ def test_unix_times_gain_the_leap_second_that_they_skip(read):
         ("t,v\n0,1\n9,2\n3,3\n12,4\n", None, "log.csv:4: this time is not after"),
         ('t,note,v\n0,"a,1\n30,b,2\n60,"c,3\n', None, "log.csv:2: a quote opens here"),
         ("t,v\n0,1 V\n60,2 A\n", None, "log.csv:3: '2 A' does not convert to V"),
+        ("t,v\n0,900 mV\n60,1.1\n", None, "log.csv:3: '1.1' has no unit"),
+        (log("gps_week,tow", "2306,302418000", "2306,302478000"), None, "tow does not lie within a week"),
+        (log("time", "noon", "a minute later"), None, "time holds 'noon', which is no number and no date"),
+        ("version https://git-lfs.example/spec/v1\nsize 12\n", None, "git lfs pull"),
+        ("<!DOCTYPE html>\n<html>", None, "it is a web page"),
         ("t,v [MN*M]\n0,1\n", None, "may be in milli or in mega"),
         ("t,v,v\n0,1,2\n", None, "the columns 2 and 3 are all called v"),
         (log("time", "2024-10-27 02:30", "2024-10-27 04:00"), {"zone": "Europe/Berlin"}, "comes twice or never"),
@@ -163,6 +251,9 @@ def test_what_cannot_be_read_is_refused_with_its_cause(text, time, message, read
         ("t,v\n0,1.000e+00\n60,2.000e+00\n120,3.00", "log.csv:4: .* may be cut short"),
         ("time,timestamp,v\n0,5,1\n60,70,2\n", "time and timestamp may both be the time"),
         ("x,sim_time,v\n0,0,1\n0.5,60,2\n", "sim_time is taken for the time, and not the first column"),
+        ("# Time zone: Europe/Berlin\n" + dated("time", 12), "log.csv:1: .* may apply to the dates"),
+        ("time,name,v\n0,volts,1\n60,amperes,2\n", "name holds both volts and amperes"),
+        (log("seconds,subseconds", "0,32768", "60,32768"), "subseconds is left out of the time"),
         ("Zeit,v\n0,1\n60,2\n", "Zeit is taken for the time"),
         (dated("time", 12) + "2024-03-20 12:03:00,4\n2024-03-20 12:02:00,3\n", "log.csv:5: this date is out of order"),
     ],
@@ -227,7 +318,15 @@ def attitude(save, names, order, **keys):
     return read_segments(save("q.csv", f"t,{names}\n0,{row}\n1,0,0,0,0\n2,{row}\n"), "attitude", FileKeys(**keys))[0]
 
 
-@pytest.mark.parametrize("names", ["q0,q1,q2,q3", "qw,qx,qy,qz", "quaternion_c,quaternion_x,quaternion_y,quaternion_z"])
+@pytest.mark.parametrize(
+    "names",
+    [
+        "orientation.w,orientation.x,orientation.y,orientation.z",
+        "q0,q1,q2,q3",
+        "qw,qx,qy,qz",
+        "quaternion_c,quaternion_x,quaternion_y,quaternion_z",
+    ],
+)
 def test_a_header_that_names_the_scalar_needs_no_key_and_rows_of_zeros_are_left_out(names, save):
     assert attitude(save, names, [3, 0, 1, 2]).values == pytest.approx(np.array([TURN, TURN]))
 
@@ -274,5 +373,21 @@ def test_check_says_how_each_file_was_understood(write, capsys):
         "span 2024-03-20T12:00:00Z to 2024-03-20T12:01:41Z, 7 rows",
         "gaps 1, the longest of 96 s from 2024-03-20T12:00:04Z",
         "rows left out 1 with no value (first on line 10), 1 repeated (first on line 6)",
+    ):
+        assert expected in printed
+
+
+def test_check_says_how_a_gravity_field_was_understood(write, capsys):
+    head = "modelname DEMO\nearth_gravity_constant 3.986004415e14\nradius 6378136.3\ntide_system zero_tide\n"
+    write("a.gfc", f"{head}end_of_head\ngfc 2 0 -4.8417e-4 0\n")
+    forces = "{harmonics: {degree: 2, order: 0, path: a.gfc}}"
+    orbit = f"{{type: Orbit, period: 60 s, elements: {{altitude: 500 km}}, forces: {forces}}}"
+    check.command(str(write("a.yaml", f"duration: 10 s\ncomponents: {{orbit: {orbit}}}")))
+    printed = " ".join(capsys.readouterr().out.split())
+    for expected in (
+        "a.gfc format ICGEM gravity field DEMO",
+        "degree 2 and order 0",
+        "radius 6378136.3 m",
+        "zero_tide",
     ):
         assert expected in printed
