@@ -11,7 +11,6 @@ import numpy as np
 
 from cosim.astro.time import Epoch
 from cosim.authoring.errors import BadValue, under_key
-from cosim.formats.column_units import natural_unit
 from cosim.formats.source import Source, file_version
 from cosim.formats.time_keys import TimeKeys
 from cosim.units import parse_unit, to_si
@@ -91,7 +90,7 @@ def _unit_in_header(file: CsvFile, columns: Sequence[Column]) -> str:
         cause = f"column {one.index + 1} is in {one.unit}, and column {other.index + 1} has no unit."
         remedy = "A table holds one quantity: give its `unit`, or choose its `columns`."
         raise file.source.error(file.layout.header_line, f"{cause} {remedy}")
-    return natural_unit(columns[0])
+    return columns[0].unit
 
 
 @lru_cache(maxsize=4)

@@ -10,7 +10,6 @@ from cosim.authoring.component import Continuous, built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Alarm, Data, Derived, Field, File, Option, Output, State, Value
 from cosim.authoring.hooks import Neighbours, adapts
-from cosim.formats.column_units import table_unit
 from cosim.formats.dates import uncovered_run
 from cosim.formats.gaps import warn_of_gaps
 from cosim.formats.time_keys import TIME_DOC, read_time_keys
@@ -24,7 +23,7 @@ _FEWEST_IN_LOG = 20  # A file with fewer rows that hold is a schedule, whose ste
 
 
 def _unit(text: Any) -> str:
-    return table_unit(str(text))
+    return parse_unit(str(text)).text
 
 
 def _names(given: Any) -> list[str]:

@@ -13,13 +13,11 @@ from .headings import NO_TIME, Column
 
 _MILLI_OR_MEGA = re.compile(r"(?<![A-Za-z])M ?(?:[NVAWJT]|NM|S|M|Hz|HZ|PA|RAD)\b")
 _SYMBOLS = {"HZ": "Hz", "PA": "Pa"} | {symbol: symbol for symbol in "NVAWKJT"}
-_DEGREES = re.compile(r"(?:[°º]|deg(?:rees?)?)[ _.]?([CFK])", re.IGNORECASE)
 _STANDARD_GRAVITY = Fraction("9.80665")
 # What a symbol means in a column of temperatures or accelerations: the SI unit, the factor and the offset.
 _OTHER_MEANINGS = {
     "C": ("K", Fraction(1), Fraction("273.15")),
     "F": ("K", Fraction(5, 9), Fraction("459.67") * 5 / 9),
-    "K": ("K", Fraction(1), Fraction(0)),
     "g": ("m/s^2", _STANDARD_GRAVITY, Fraction(0)),
     "mg": ("m/s^2", _STANDARD_GRAVITY / 1000, Fraction(0)),
 }
@@ -38,20 +36,6 @@ def with_unit_respelled(column: Column) -> Column:
     return replace(column, name=f"{column.name} [{unit}]", unit="") if is_name else column
 
 
-def natural_unit(column: Column) -> str:
-    """A unit for a column's values, as a scenario would spell it."""
-    return "K" if _DEGREES.fullmatch(column.unit) else column.unit
-
-
-def table_unit(text: str) -> str:
-    """For the key `unit`, which people copy from a heading. Raises ValueError."""
-    if not (degrees := _DEGREES.fullmatch(text)):
-        return parse_unit(text).text
-    if degrees[1].upper() == "F":
-        raise ValueError(f"{text} is read only in a file's heading or cells. Give K or degC.")
-    return "degC" if degrees[1].upper() == "C" else "K"
-
-
 def heading_unit(text: str, wanted: str) -> Unit:
     """The unit in a heading, which must fit `wanted`, or else that one. Raises ValueError."""
     # Letter case tells milli from mega. No length or angle is meant in mega.
@@ -67,10 +51,9 @@ def heading_unit(text: str, wanted: str) -> Unit:
 
 def cell_unit(text: str, wanted: Unit) -> Unit:
     """C is coulombs and g is grams, unless a temperature or an acceleration is wanted. Raises ValueError."""
-    degrees = _DEGREES.fullmatch(text)
-    if (symbol := degrees[1].upper() if degrees else text) in _OTHER_MEANINGS:
-        si, factor, offset = _OTHER_MEANINGS[symbol]
-        if degrees or parse_unit(si).dimension == wanted.dimension:
+    if text in _OTHER_MEANINGS:
+        si, factor, offset = _OTHER_MEANINGS[text]
+        if parse_unit(si).dimension == wanted.dimension:
             return replace(parse_unit(si), text=text, factor=factor, offset=offset)
     return parse_unit(text)
 

@@ -23,8 +23,9 @@ _BASES = {
     "[length]": "m", "[mass]": "kg", "[time]": "s", "[current]": "A", "[temperature]": "K", "[substance]": "mol",
     "[luminosity]": "cd",
 }  # fmt: skip
-_REWRITES = [
-    (r"°\s*C\b", "degC"),
+_TEMPERATURES = {"C": "degC", "F": "degF", "K": "K"}
+_REWRITES: list[tuple[str, Any]] = [
+    (r"(?i)(?:°|\bdeg(?:rees?)?)[\s_.]*([CFK])\b", lambda found: _TEMPERATURES[found[1].upper()]),
     (r"[°º]", " deg "),
     (r"%", " percent "),
     (r"μ", "u"),

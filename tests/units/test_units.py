@@ -34,7 +34,7 @@ DEGREE = math.pi / 180
         ("9.8 m/s2", "m/s^2", 9.8),
         ("1 au", "m", constants.au),
         ("1 psi", "Pa", constants.psi),
-        ("20 °C", "K", 293.15),
+        *((text, "K", 293.15) for text in ("20 °C", "20 deg C", "20 DEG C", "68 °F", "68 degF", "293.15 °K")),
         ("20 ppm", "", 2e-5),
         ("5%", "", 0.05),
         ("10/s", "Hz", 10),
