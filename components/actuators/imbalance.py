@@ -68,6 +68,7 @@ class Imbalanced(OnMount):
         attitude = hub_of(builder)
         stepping = stepping_of(builder, attitude, parts_of(builder, attitude))
         self._fastest = stepping.fastest(_MOST_TURN)
+        builder.monitor_step(builder.name, "angle", turn=_GOOD_TURN)
         speed = np.abs(self.speed + self.spin_momentum / self.spin_inertia).max()
         if speed > stepping.fastest(_GOOD_TURN):
             motion = f"the jitter of {builder.name} at {speed / math.tau:.4g} Hz"

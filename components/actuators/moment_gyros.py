@@ -14,7 +14,7 @@ from cosim.planning.builder import Builder
 
 from ..bodies.parents import hub_of
 from ..bodies.parts import require_unchanged
-from ..directions import gimbal_frames
+from ..directions import gimbal_frames, unit_rows
 from .lag import longest_lag_step
 
 _MOST_NUTATION = 0.15  # rad in a step, as for wheels
@@ -69,6 +69,14 @@ class ControlMomentGyros(Continuous, role="moment_gyros"):
         moments = np.linalg.eigvalsh(builder[hub_of(builder)].values["inertia"])
         if moments[0] > 0:
             self._nutation_rate = np.abs(self.rotor_momentum).sum() / math.sqrt(moments[0] * moments[1])
+
+    @expands
+    def _check_gimbal_inertia(self, builder: Builder) -> None:
+        builder.allow_changes("gimbal_inertia", "gimbal_axes", "inertia")
+        hub, axes = hub_of(builder), unit_rows("gimbal_axes", self.gimbal_axes)
+        inertia = builder[hub].values["inertia"]
+        if np.linalg.eigvalsh(inertia - axes.T * self.gimbal_inertia @ axes)[0] <= 0 < np.linalg.eigvalsh(inertia)[0]:
+            raise BadValue("gimbal_inertia", f"it is more than {hub}.inertia, which includes it. Check its unit.")
 
     def configure(self) -> None:
         require_unchanged(self, "gimbal_axes", "spin_axes", "rotor_momentum", "gimbal_inertia")

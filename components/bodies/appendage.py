@@ -1,6 +1,7 @@
 """An appendage that bends by the modes of a structural model."""
 
 import copy
+import warnings
 from collections.abc import Mapping
 from typing import Any
 
@@ -17,6 +18,8 @@ from .parts import Massive, require_unchanged
 from .spatial import ZERO
 
 _PARTICIPATIONS = ("translational_participation", "rotational_participation")
+_LOWEST_FREQUENCY = 1e-3  # Hz
+_MOST_DAMPING = 0.2
 
 
 @built_in
@@ -62,7 +65,7 @@ class FlexibleAppendage(OnMount, Massive):
                 raise BadValue((), "it has no modes. Give `frequencies` with their participations, or a `path`.")
             return {}
         fields = {}
-        for key, values in read_modes(self.path).items():
+        for key, values in read_modes(self.path, "damping_ratios" in self.context.given).items():
             if key in self.context.given:
                 raise BadValue(key, f"{self.path.name} gives it too. Keep one.")
             fields[key] = copy.copy(traits_of(self).fields[key])
@@ -79,6 +82,7 @@ class FlexibleAppendage(OnMount, Massive):
             raise BadValue((), f"no mode takes part in its motion. Give `{'` and `'.join(_PARTICIPATIONS)}`.")
         self._residual = self._rest_mass - self._rest_coupling.T @ self._rest_coupling
         self._check_residual()
+        self._warn_of_unlikely_modes()
         rates = 2 * np.pi * self.frequencies
         self._rest_own = np.array([np.ones_like(rates), 2 * self.damping_ratios * rates, rates**2])
 
@@ -95,6 +99,15 @@ class FlexibleAppendage(OnMount, Massive):
                 "Check the units, that the modes are clamped and of unit modal mass, and that H is about its origin."
             )
             raise BadValue(key, f"{cause} {remedy}")
+
+    def _warn_of_unlikely_modes(self) -> None:
+        name, lowest, most = self.context.name, self.frequencies.min(), self.damping_ratios.max()
+        if lowest < _LOWEST_FREQUENCY:
+            cause = f"{name} has a mode of {lowest:g} Hz, which looks like a rigid-body mode"
+            warnings.warn(f"{cause}. Give the modes of an analysis with the interface clamped.", stacklevel=1)
+        if most > _MOST_DAMPING:
+            cause = f"{name} has a damping ratio of {most:g}, which is far more than a structure has"
+            warnings.warn(f"{cause}. For {most:g} %, write the % sign, or [%] in a file's heading.", stacklevel=1)
 
     def _summed(self, weights: Any) -> tuple[Vector, Vector]:
         """Σ P w and Σ H w."""

@@ -63,7 +63,7 @@ class Hub(_Turning):
 
     def _own_mass(self) -> float:
         """A hub needs no mass while nothing couples its turning with its moving. Any will then do."""
-        if self.mass > 0.0 and self._spent >= self.mass:
+        if self.mass > 0.0 and self._spent >= 0.9999 * self.mass:  # an adaptive step would never get to the last of it
             raise ValueError("its hub's whole mass is used up. Give it more, burn less, or draw on a Tank.")
         return self.mass - self._spent if self.mass > 0.0 else 1.0
 

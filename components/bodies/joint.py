@@ -84,6 +84,7 @@ class Joint(_Driven, Massive):
     _turning = Derived((2, 3), doc="The acceleration that comes from the turning of that motion.")
     _unit = Derived((2, 3), doc="The resistance to a unit acceleration of the joint.")
     _mobility = Derived()
+    _decay = Derived(unit="1/s", doc="Of its oscillation, on a parent that is held.")
     _own_acceleration = Derived(doc="Of the coordinate, if the parent did not accelerate.")
     _effort = Derived(doc="What the motor gives for that acceleration.")
 
@@ -161,7 +162,7 @@ class Joint(_Driven, Massive):
             mobility = 1.0 / moved
             acceleration = mobility * (self._motor() - holding)
         self._unit, self._mobility, self._own_acceleration = unit, mobility, acceleration
-        self._effort = holding + moved * acceleration
+        self._effort, self._decay = holding + moved * acceleration, 0.5 * self.damping * mobility
         torque, force = add(torque, scale(acceleration, unit[0])), add(force, scale(acceleration, unit[1]))
         self._load = through_joint(load, unit, mobility, torque, force)
 

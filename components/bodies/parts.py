@@ -1,5 +1,6 @@
 """What all parts share: their place on a parent, and the checks of their mass properties."""
 
+import warnings
 from typing import Any
 
 import numpy as np
@@ -33,14 +34,26 @@ def turn_matrix(quaternion: Any) -> Any:
     return np.transpose([rotate(quaternion, axis) for axis in np.eye(3)])
 
 
-def rigid_mass_matrix(mass: float, centre: Any, inertia: Any) -> Any:
-    """About the origin, with the linear rows first. Raises BadValue for an `inertia` that no body has."""
-    largest = np.abs(inertia).max()
-    if np.abs(inertia - inertia.T).max() > 1e-9 * largest:
+def principal_moments(inertia: Any) -> Any:
+    """From the least to the greatest. Raises BadValue for an `inertia` that is not symmetric."""
+    if np.abs(inertia - inertia.T).max() > 1e-9 * np.abs(inertia).max():
         raise BadValue("inertia", "it is not symmetric. Give the same product of inertia on both sides.")
-    if (moments := np.linalg.eigvalsh(inertia))[0] < -1e-9 * largest:
-        shown = ", ".join(f"{moment:.4g}" for moment in moments)
-        raise BadValue("inertia", f"its principal moments are {shown} kg*m^2. None may be below zero; check the signs.")
+    return np.linalg.eigvalsh(inertia)
+
+
+def shown_moments(moments: Any) -> str:
+    return ", ".join(f"{moment:.4g}" for moment in moments) + " kg*m^2"
+
+
+def warn_of_unreal_moments(name: str, moments: Any, rounding: float) -> None:
+    """The greatest may exceed the sum of the others by a share of `rounding`."""
+    if moments[2] > (moments[0] + moments[1]) * (1 + rounding):
+        cause = f"no real body has the principal moments {shown_moments(moments)}, as one exceeds the sum of the others"
+        warnings.warn(f"{name}.inertia: {cause}", stacklevel=1)
+
+
+def rigid_mass_matrix(mass: float, centre: Any, inertia: Any) -> Any:
+    """About the origin, with the linear rows first."""
     arm = cross_matrix(centre)
     return np.block([[mass * np.eye(3), -mass * arm], [mass * arm, inertia - mass * arm @ arm]])
 
@@ -97,4 +110,9 @@ class Massive(Placed):
     def configure(self) -> None:
         super().configure()
         require_unchanged(self, "mass", "centre_of_mass", "inertia")
+        moments = principal_moments(self.inertia)
+        if moments[0] < -1e-9 * np.abs(moments).max():
+            cause = f"its principal moments are {shown_moments(moments)}."
+            raise BadValue("inertia", f"{cause} None may be below zero; check the signs.")
+        warn_of_unreal_moments(self.context.name, moments, 0.02)  # a thin plate lies on that limit
         self._rest_mass = rigid_mass_matrix(self.mass, self.centre_of_mass, self.inertia)

@@ -55,7 +55,9 @@ class Tank(OnMount, Placed):
         rate.propellant = -self._flow
 
     def constrain(self) -> None:
-        self.propellant = max(self.propellant, 0.0)
+        """Only what is left of finding the last drop is cleared. To clear more would hide that instant in its step."""
+        if -1e-7 * self._rest_mass[0, 0] < self.propellant < 0.0:
+            self.propellant = 0.0
 
 
 @built_in
@@ -72,6 +74,7 @@ class SloshPendulum(OnMount, Placed):
     swing: Value = State(3, "rad/s", doc="The rod's angular velocity against its parent, square to the rod.")
     _rest_coupling = Derived((2, 6))
     _rest_own = Derived((3, 2), doc="The diagonals of its own mass, damping and stiffness.")
+    _decay = Derived(unit="1/s", doc="Of its swing, on a parent that is held.")
 
     @expands
     def _settle_start(self, builder: Builder) -> None:
@@ -90,6 +93,7 @@ class SloshPendulum(OnMount, Placed):
         paths = np.cross([first, cross(direction, first)], arm)
         self._rest_coupling = self.mass * np.hstack([paths, np.cross(arm, paths)])
         self._rest_own = np.repeat([[self.mass * self.length**2], [self.damping], [0.0]], 2, axis=1)
+        self._decay = 0.5 * self.damping / (self.mass * self.length**2)
 
     def _share(self, t: float) -> None:
         """The rod passes on the mass's acceleration along it, and the damper's torque."""
@@ -119,7 +123,7 @@ class SloshPendulum(OnMount, Placed):
         carried = scale(1.0 / self.length, three(self._frame_acceleration, 0))
         carried = add(carried, cross(three(self._frame_acceleration, 3), direction))
         carried = add(carried, cross(spin, add(cross(spin, direction), scale(2.0, sweep))))
-        damped = scale(-self.damping / (self.mass * self.length * self.length), self.swing)
+        damped = scale(-2.0 * self._decay, self.swing)
         rate.swing = subtract(damped, cross(direction, carried))
 
     def constrain(self) -> None:

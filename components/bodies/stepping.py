@@ -7,7 +7,9 @@ from cosim.authoring.values import NS
 from cosim.numerics.integrators import Integrator, rk4
 from cosim.planning.builder import Builder
 from cosim.planning.model import Timing
-from cosim.planning.stiffness import StepLimit, broken_limit
+from cosim.planning.stiffness import StepLimit, advised_rate, broken_limit, is_rk4, longest_oscillation_step
+
+GOOD_TURN = 1.0  # rad in a step, at which RK4 adds a damping ratio of 0.6 %
 
 
 class Stepping(NamedTuple):
@@ -26,6 +28,15 @@ class Stepping(NamedTuple):
     def period(self) -> float:
         return float(self.timing.period_ns or 0) / NS
 
+    @property
+    def is_unmonitored(self) -> bool:
+        """Whether its step is fixed, and not one of RK4, which alone is monitored during a run."""
+        return not is_rk4(self.integrator) and self.fastest(GOOD_TURN) < float("inf")
+
+    def good_turn(self, speed: float, lasting: float) -> float:
+        """For an oscillation at `speed` rad/s that lasts for `lasting` seconds."""
+        return speed * longest_oscillation_step(speed, lasting) if is_rk4(self.integrator) else GOOD_TURN
+
     def fastest(self, turn: float) -> float:
         """The greatest rate in rad/s that it follows. An adaptive method has none."""
         short = self.period / 100
@@ -33,8 +44,8 @@ class Stepping(NamedTuple):
         return turn * longest / short / self.period if longest else float("inf")
 
     def remedy(self, speed: float, turn: float) -> str:
-        rate = 1.01 * speed / self.fastest(turn) / self.period
-        return f"Give {self.host} a rate of at least {float(f'{rate:.3g}'):g} Hz, or `integrator: rkf45`."
+        rate = advised_rate(self.period * self.fastest(turn) / speed)
+        return f"Give {self.host} a rate of at least {rate:g} Hz, or `integrator: rkf45`."
 
     def __str__(self) -> str:
         return f"{self.integrator} in steps of {self.period:g} s"

@@ -13,10 +13,10 @@ from cosim.authoring.errors import BadValue, listed
 from cosim.authoring.fields import Field, Input, Option, Value
 
 from .parts import cross_matrix
+from .stepping import GOOD_TURN
 
 REST_FIELDS = ("_rest_pose", "_rest_mass", "_rest_axis", "_rest_spring", "_rest_coupling", "_rest_own")
-_GOOD_TURN = 1.0  # rad in a step, at which RK4 adds a damping ratio of 0.6 %
-_MOST_TURN = 2.5  # RK4 diverges from 2.8 on
+_MOST_TURN = 2.5  # rad in a step. RK4 diverges from 2.8 on
 
 
 class Member(NamedTuple):
@@ -46,6 +46,14 @@ class _Matrices(NamedTuple):
     damping: Any
     stiffness: Any
     owners: list[str]
+
+
+class _Mode(NamedTuple):
+    """An eigenvalue, the part that moves the most in its shape, and the rate in 1/s at which that shape dies away."""
+
+    value: float
+    name: str
+    decay: float
 
 
 def input_name(number: int, field: str) -> str:
@@ -93,15 +101,17 @@ def _require_mass(matrices: _Matrices) -> None:
     raise BadValue((), f"{cause}. Give the body a `mass` off its axis or an `inertia`, or lock or prescribe it.")
 
 
-def _modes(matrices: _Matrices, forces: Any) -> list[tuple[float, str]]:
-    """The eigenvalues of a matrix of `forces` over the mass while the hub floats, each with its main part."""
+def _modes(matrices: _Matrices, forces: Any) -> list[_Mode]:
+    """The eigenvalues of a matrix of `forces` over the mass while the hub floats."""
     mass = matrices.mass
     reduced = mass[6:, 6:] - mass[6:, :6] @ np.linalg.solve(mass[:6, :6], mass[:6, 6:])
     whitening = np.linalg.inv(np.linalg.cholesky(reduced))
     values, vectors = np.linalg.eigh(whitening @ forces[6:, 6:] @ whitening.T)
     shapes = whitening.T @ vectors
     movers = (shapes * (forces[6:, 6:] @ shapes)).argmax(axis=0)
-    return [(float(value), matrices.owners[6 + mover]) for value, mover in zip(values, movers, strict=True)]
+    decays = (shapes * (matrices.damping[6:, 6:] @ shapes)).sum(axis=0) / 2
+    names = [matrices.owners[6 + mover] for mover in movers]
+    return list(map(_Mode, values.tolist(), names, decays.tolist()))
 
 
 @built_in
@@ -135,20 +145,30 @@ class Structure(Continuous):
         if len(matrices.owners) > 6:
             _require_mass(matrices)
             springs, dampers = _modes(matrices, matrices.stiffness), _modes(matrices, matrices.damping)
-            # No pole is faster than the highest undamped frequency, or else than the fastest pure damper.
-            self._check_step(*max(dampers[-1], *((math.sqrt(abs(square)), name) for square, name in springs)))
-            least = 1e-12 * abs(springs[-1][0])
-            frequencies = [(math.sqrt(square) / math.tau, name) for square, name in springs if square > least]
+            self._check_step(springs, dampers[-1])
+            least = 1e-12 * abs(springs[-1].value)
+            frequencies = [(math.sqrt(square) / math.tau, name) for square, name, _ in springs if square > least]
         mass, moment = matrices.mass[0, 0], matrices.mass[3:6, :3]
         inertia = matrices.mass[3:6, 3:6] + self._hub_inertia - self._free_inertia + moment @ moment / mass
         centre = np.array([moment[2, 1], moment[0, 2], moment[1, 0]]) / mass
         self.survey = Survey(mass if self._hub_mass else 0.0, centre.tolist(), inertia.tolist(), frequencies)
 
-    def _check_step(self, pole: float, name: str) -> None:
-        if pole <= self.stepping.fastest(_GOOD_TURN):
+    def _check_step(self, springs: list[_Mode], damper: _Mode) -> None:
+        """No pole is faster than the highest undamped frequency, or else than the fastest pure damper."""
+        stepping, duration = self.stepping, self.context.duration
+        poles = [(damper.value, GOOD_TURN, damper.name)]
+        for square, name, decay in (spring for spring in springs if spring.value):
+            speed, lasting = math.sqrt(abs(square)), min(duration, 1 / decay) if decay > 0 else duration
+            poles.append((speed, stepping.good_turn(speed, lasting), name))
+        speed, turn, name = max(poles, key=lambda pole: pole[0] / pole[1])
+        if speed <= stepping.fastest(turn):
             return
-        motion = f"{name}, which moves at {pole / math.tau:.4g} Hz on this spacecraft"
-        remedy = self.stepping.remedy(pole, _GOOD_TURN)
-        if pole > self.stepping.fastest(_MOST_TURN):
-            raise BadValue((), f"{self.stepping} cannot follow {motion}. {remedy}")
-        warnings.warn(f"{self.stepping} adds damping of its own to {motion}. {remedy}", stacklevel=1)
+        remedy, (fastest, _, fastest_name) = stepping.remedy(speed, turn), max(poles)
+        if fastest > stepping.fastest(_MOST_TURN):
+            raise BadValue((), f"{stepping} cannot follow {_motion(fastest_name, fastest)}. {remedy}")
+        harm = "is coarse for" if stepping.is_unmonitored else "adds damping of its own to"
+        warnings.warn(f"{stepping} {harm} {_motion(name, speed)}. {remedy}", stacklevel=1)
+
+
+def _motion(name: str, speed: float) -> str:
+    return f"{name}, which moves at {speed / math.tau:.4g} Hz on this spacecraft"

@@ -17,7 +17,7 @@ from cosim.planning.builder import Builder
 
 from ..bodies.hub import Hub
 from ..bodies.parents import parts_of
-from ..bodies.parts import require_unchanged
+from ..bodies.parts import principal_moments, require_unchanged, shown_moments, warn_of_unreal_moments
 from ..directions import unit_quaternion
 from ..forces import TORQUES
 from .attitude_forms import read_angles, read_axis_angle, read_matrix, read_rodrigues
@@ -85,12 +85,9 @@ class Attitude(Hub, role="attitude"):
     def configure(self) -> None:
         if self._has_own_mass:
             require_unchanged(self, "mass")
-        if np.abs(self.inertia - self.inertia.T).max() > 1e-9 * np.abs(self.inertia).max():
-            raise BadValue("inertia", "it is not symmetric. Give the same product of inertia on both sides.")
-        moments = np.linalg.eigvalsh(self.inertia)
-        shown = ", ".join(f"{moment:.4g}" for moment in moments)
+        moments = principal_moments(self.inertia)
         if moments[0] <= 1e-14 * abs(moments[2]):
-            cause = f"it is not positive definite: its principal moments are {shown} kg*m^2."
+            cause = f"it is not positive definite: its principal moments are {shown_moments(moments)}."
             raise BadValue("inertia", f"{cause} Each must be above zero; check the signs and sizes of its elements.")
         self._free_inertia = self.inertia - self.rotor_inertia
         if np.linalg.eigvalsh(self._free_inertia)[0] <= 1e-14 * moments[2]:
@@ -102,9 +99,7 @@ class Attitude(Hub, role="attitude"):
         if self._has_parts and not np.array_equal(self._turning_inertia, self._free_inertia):
             cause = "neither it nor the wheels' can change during a run, since the parts would not keep their momentum."
             raise BadValue("inertia", f"{cause} Give it in the scenario, or move the mass by a joint.")
-        if moments[2] > (moments[0] + moments[1]) * (1 + 1e-9):
-            cause = f"no real body has the principal moments {shown} kg*m^2, as one exceeds the sum of the others"
-            warnings.warn(f"{self.context.name}.inertia: {cause}", stacklevel=1)
+        warn_of_unreal_moments(self.context.name, moments, 1e-9)
 
     def initialize(self) -> None:
         if self.relative_to == "orbital":

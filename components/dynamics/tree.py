@@ -15,15 +15,17 @@ from cosim.planning.model import Node, Signal, Wire
 from ..bodies.carried import CarriedPush, Pushing
 from ..bodies.connections import tap
 from ..bodies.hub import Hub
+from ..bodies.joints import HingedBody
 from ..bodies.mounts import Mount
 from ..bodies.parents import ancestors, find, is_joint, parent_of, parts_of
-from ..bodies.propellant import Tank
-from ..bodies.stepping import stepping_of
+from ..bodies.propellant import SloshPendulum, Tank
+from ..bodies.stepping import GOOD_TURN, Stepping, stepping_of
 from ..bodies.structure import REST_FIELDS, Member, Structure, input_name
 from ..forces import J2, GravityGradient, Harmonics, ThirdBody
 from ..forces.moving_panels import follow_panels
 
 _GRAVITY = (J2, Harmonics, ThirdBody)  # these pull all parts alike
+_SPEEDS = ("speed", "speeds", "swing", "deflection_rate")  # the states by which the kinds of part move
 
 
 def is_hubs_own(node: Node, name: str) -> bool:
@@ -110,7 +112,9 @@ class _Tree:
         for part, parent in parents.items():
             self._hang(part if is_joint(builder, part) else self._mount(part), parent)
         builder.connect(attitude, attitude, _solved="_acceleration")
-        self._add_structure(parents)
+        stepping = stepping_of(builder, attitude, parents)
+        self._add_structure(parents, stepping)
+        self._monitor_step(parents, stepping)
         pushers = {wire.source.node for wire in builder.into(attitude) if wire.target.field == "torque"}
         pushers = {name for name in pushers if isinstance(builder[name].component, Pushing)}
         if self.orbit:
@@ -147,19 +151,30 @@ class _Tree:
         builder.connect(frame, parent, _carried="_load")
         builder.connect(frame, self.attitude, _totals="_totals")
 
-    def _add_structure(self, parents: dict[str, str]) -> None:
+    def _add_structure(self, parents: dict[str, str], stepping: Stepping) -> None:
         builder, members = self.builder, []
         for name, parent in parents.items():
             values = builder[name].values
             if shapes := {field: values[field].shape for field in REST_FIELDS if field in values}:
                 members.append(Member(name, parent, shapes))
-        stepping = stepping_of(builder, self.attitude, parents)
         structure = builder.add("structure", Structure(hub=self.attitude, members=members, stepping=stepping))
         builder.connect(
             self.attitude, structure, _hub_mass="mass", _hub_inertia="inertia", _free_inertia="_free_inertia"
         )
         for number, member in enumerate(members):
             builder.connect(member.name, structure, **{input_name(number, field): field for field in member.shapes})
+
+    def _monitor_step(self, parents: dict[str, str], stepping: Stepping) -> None:
+        """The `Structure` knows only the start, at rest. Thrust, spin and new poses bring other frequencies."""
+        self.builder.monitor_step(self.attitude, "angular_velocity")
+        for node in map(self.builder.__getitem__, parents):
+            for state in (state for state in _SPEEDS if state in node.integrated):
+                self.builder.monitor_step(node.name, state, decay="_decay" if "_decay" in node.fields else "")
+            if isinstance(node.component, HingedBody):
+                self.builder.monitor_step(node.name, "angle", turn=GOOD_TURN)
+            elif isinstance(node.component, SloshPendulum) and stepping.is_unmonitored:
+                cause = f"nothing checks that {stepping} follows {node.name}, whose frequency comes from thrust or spin"
+                warnings.warn(f"{cause}. Give {stepping.host} `integrator: rk4` or `rkf45`.", stacklevel=1)
 
     def _feel_central_forces(self, orbit: str, pushers: set[str], parents: dict[str, str]) -> None:
         """What pushes the orbit, gravity apart, acts on the hub at the whole's centre of mass."""

@@ -31,6 +31,7 @@ from .routes import Fetch, Routes
 from .sampled import Steps
 from .settings import PastSettings
 from .sharing import Sharing
+from .step_monitors import steps_too_long
 
 
 def _waits(node: Node) -> bool:
@@ -85,6 +86,10 @@ class Assembly:
     def now(self) -> float:
         """Seconds since the start."""
         return self.machine.now_ns / NS
+
+    def steps_too_long(self) -> list[str]:
+        """A warning for each system whose monitor has found its step too long so far."""
+        return list(steps_too_long(self._systems.monitors, self.now))
 
     def is_all_machine_code(self) -> bool:
         """Whether no Python, and nothing outside, could tell how far each component has come."""

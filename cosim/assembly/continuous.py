@@ -23,6 +23,7 @@ from cosim.planning.plan import SystemPlan
 
 from .integration import attach_integrator, steps_kept
 from .routes import Routes
+from .step_monitors import Monitor
 from .updates import Updates
 
 
@@ -32,6 +33,7 @@ class Systems:
     def __init__(self, routes: Routes) -> None:
         self.routes, self.plan, self.linker, self.agenda = routes, routes.plan, routes.linker, routes.agenda
         self.arena, self.updates = routes.arena, Updates(routes)
+        self.monitors: list[Monitor] = []
         self._first_values: dict[str, list[int]] = {}
         self._leaving: dict[str, list[Wire]] = defaultdict(list)
         self._lagged_sources: dict[str, set[str]] = defaultdict(set)
@@ -68,7 +70,8 @@ class Systems:
 
         def build() -> None:
             if states:
-                attach_integrator(system, plan, routes)
+                if monitor := attach_integrator(system, plan, routes):
+                    self.monitors.append(monitor)
             else:
                 system.knots = new_ring(self.arena, KNOT_WORDS + len(offsets))
                 system.integrator = self.linker.action(EmptyStep(self.arena, system=system), plan.name)

@@ -24,13 +24,17 @@ from cosim.planning.plan import SystemPlan
 
 from .linker import Linker
 from .routes import Routes
+from .step_monitors import Monitor, attach_monitor
 
 _USUAL_STAGES = 4
 _LEAST_STEP_NS, _MOST_STEPS_IN_A_PERIOD = 100, 10**8  # beyond these an integrator makes no progress
 
 
-def attach_integrator(system: System, plan: SystemPlan, routes: Routes) -> None:
-    """Builds a system's derivatives, integrator and interpolator, and lays its knots out for them."""
+def attach_integrator(system: System, plan: SystemPlan, routes: Routes) -> Monitor | None:
+    """Builds a system's derivatives, integrator and interpolator, and lays its knots out for them.
+
+    Returns the monitor of its step, if it has one.
+    """
     arena, linker, method = routes.arena, routes.linker, plan.integrator
     fields = routes.states_of(plan)
     sizes = [len(routes.words(signal)) for signal in fields]
@@ -46,10 +50,10 @@ def attach_integrator(system: System, plan: SystemPlan, routes: Routes) -> None:
     system.is_adaptive = int(getattr(method, "tolerance", None) is not None)
     system.least_ns = max(_LEAST_STEP_NS, period_ns // _MOST_STEPS_IN_A_PERIOD)
     step: Any
-    dense = None
+    dense = monitor = None
     if isinstance(method, RungeKutta):
         step = _runge_kutta(system, method, sizes, nominals, linker, plan.name)
-        stages, dense = len(method.b), method.dense
+        stages, dense, monitor = len(method.b), method.dense, attach_monitor(step, plan, routes)
     elif isinstance(method, Radau):
         step = _radau(system, method, sizes, nominals)
         stages, dense = 1 + STAGES, np.pad(method.cubic, ((0, 0), (1, 0)))
@@ -70,6 +74,7 @@ def attach_integrator(system: System, plan: SystemPlan, routes: Routes) -> None:
     system.jump_at = system.end_slope_at + system.states
     system.polynomials_at = system.jump_at + system.states
     system.knots = new_ring(arena, KNOT_WORDS + system.polynomials_at + system.terms * system.states)
+    return monitor
 
 
 def _derivatives(plan: SystemPlan, routes: Routes, fields: list[Signal], trial: int, rates: int) -> list[Action]:

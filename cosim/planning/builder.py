@@ -14,7 +14,7 @@ from cosim.authoring.errors import suggestion
 from cosim.authoring.fields import Input
 
 from .draft import Draft
-from .model import Node, Signal, Wire
+from .model import MonitoredState, Node, Signal, Wire
 from .ownership import own_copy
 from .roles import outwards
 from .timing import NO_CLOCK, checked_clock
@@ -232,6 +232,22 @@ class Builder:
             self.disconnect(connection)
             self._draft.add_wire(replace(connection, lagged_for=self.name))
         self._draft.change(self.name, integration=replace(self._node(self.name).integration, rounds=rounds))
+
+    def monitor_step(self, name: str, state: str, *, decay: str = "", turn: float = 0.0) -> None:
+        """Has the run warn at its end if a state has moved too fast for a fixed step of RK4.
+
+        Args:
+            name: The continuous component.
+            state: The name of its state. A speed shows an oscillation better than a position does.
+            decay: The name of its field with the rate in 1/s at which its oscillations die away. With it, the run also
+                warns if RK4 has taken a tenth of their amplitude over many steps.
+            turn: For a state that holds angles: how far each may turn in a step, in rad. Only that is then checked.
+        """
+        node = self._node(name)
+        if state not in node.integrated or (decay and decay not in node.fields):
+            raise ValueError(f"`monitor_step` needs an integrated state of {name}, and as its decay a field of {name}.")
+        monitored = (*node.integration.monitored, MonitoredState(state, decay, turn))
+        self._draft.change(name, integration=replace(node.integration, monitored=monitored))
 
     def _require_continuous(self, action: str, *names: str) -> None:
         for name in (name for name in names if not self._node(name).is_continuous):

@@ -72,17 +72,27 @@ class Timing:
         return self.task.deadline_ns or math.ceil(self.true_period_ns)
 
 
+class MonitoredState(NamedTuple):
+    """The arguments of `Builder.monitor_step`."""
+
+    state: str
+    decay: str
+    turn: float
+
+
 @dataclass(frozen=True)
 class Integration:
     """How a continuous component is stepped. `joins` names one to share a state vector with.
 
-    `rounds` is how often it may take its steps again, if it has lagged reads.
+    `rounds` is how often it may take its steps again, if it has lagged reads. `monitored` has the states whose motion
+    is held against a fixed step.
     """
 
     integrator: Integrator | None = None
     interpolator: Interpolator | None = None
     joins: str = ""
     rounds: int = 1
+    monitored: tuple[MonitoredState, ...] = ()
 
 
 @dataclass(frozen=True, eq=False)

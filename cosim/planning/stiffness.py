@@ -10,7 +10,7 @@ import numpy as np
 
 from cosim.authoring.fields import Parameter, State
 from cosim.authoring.values import NS
-from cosim.numerics.integrators import Adams, Integrator, Radau, RungeKutta, rkf45
+from cosim.numerics.integrators import Adams, Integrator, Radau, RungeKutta, rk4, rkf45
 
 from .model import Change, Node, Timing
 
@@ -54,6 +54,26 @@ def broken_limit(limits: Iterable[StepLimit], timing: Timing, integrator: Integr
     elif integrator.order >= 8:  # type: ignore[union-attr]
         limit = limit._replace(seconds=5 * limit.seconds)
     return limit if timing.period_ns / NS > limit.seconds * (1 + 1e-9) else None
+
+
+def is_rk4(integrator: Integrator) -> bool:
+    """Whether it is the classical method, with a fixed step."""
+    if not isinstance(integrator, RungeKutta) or integrator.tolerance is not None:
+        return False
+    return np.array_equal(integrator.a, rk4().a) and np.array_equal(integrator.b, rk4().b)
+
+
+def longest_oscillation_step(speed: float, lasting: float) -> float:
+    """The longest step of RK4 for an oscillation at `speed` rad/s that lasts for `lasting` seconds.
+
+    A step of θ rad takes θ⁶ ÷ 144 of the amplitude. All steps together may take a tenth, and none may be over 1 rad.
+    """
+    return (14.4 / max(speed * lasting, 14.4)) ** 0.2 / speed
+
+
+def advised_rate(step: float) -> float:
+    """A rate in Hz, of three digits, whose period is within a `step`."""
+    return float(f"{1.01 / step:.3g}")
 
 
 def adaptive_for(limit: StepLimit, timing: Timing) -> Integrator:

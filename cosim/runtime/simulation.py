@@ -194,7 +194,10 @@ class Simulation:
                 self.save(force=True)
         finally:
             store.release()
+            too_long = self.assembly.steps_too_long()
             self.assembly.arena.trim()
+        for warning in too_long:
+            warnings.warn(warning, stacklevel=1)
         if failure:
             failure.result = self.result
             raise failure

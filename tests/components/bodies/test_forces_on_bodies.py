@@ -97,8 +97,9 @@ def test_propellant_from_no_tank_leaves_the_hub(fly, burner):
     np.testing.assert_allclose(centre[:, 0], 20 / (100 - 10 * np.arange(5) / 4), rtol=1e-9)
 
 
-def test_two_sets_of_thrusters_empty_one_tank_and_stop_together(fly):
-    parts = {"tank": {"type": "Tank", "propellant": 9.3}, "orbit": ORBIT}
+@pytest.mark.parametrize("hub", [{}, {"integrator": "rkf45"}, {"interpolator": "linear"}], ids=str)
+def test_two_sets_of_thrusters_empty_one_tank_and_stop_together(fly, hub):
+    parts = {"attitude": HUB | hub, "tank": {"type": "Tank", "propellant": 9.3}, "orbit": ORBIT}
     parts |= {name: jets(tank="tank", specific_impulse=speed / G0) for name, speed in (("main", 5), ("trim", 10))}
     left, main, trim, mass = fly(parts, "tank.propellant main.propellant_used trim.propellant_used orbit.mass", 2)
     burning = np.minimum(np.arange(9) / 4, 0.62)

@@ -67,6 +67,7 @@ def fly(parts, duration=0.1, faults=(), signal="attitude.angular_velocity"):
         ({"wheels": WHEELS | {"imbalance_directions": np.eye(3)}}, "lies along its wheel's axis"),
         ({"wheels": WHEELS | {"speed": 100}}, "cannot follow the jitter of wheels at 15.92 Hz.*at least 321 Hz"),
         ({"gyros": GYROS | {"spin_axes": [[0, 1, 1]]}}, "not square to its gimbal's axis"),
+        ({"gyros": GYROS | {"spin_axes": [[0, 1, 0]], "gimbal_inertia": 41}}, "more than attitude.inertia"),
     ],
 )
 def test_impossible_input_is_refused_by_name(parts, message):
@@ -95,6 +96,19 @@ def test_the_remedies_for_a_long_step_do(hub):
     assert result["slosh.displacement"].iloc[-1].item() == pytest.approx(1e-3 * np.cos(10), rel=0.1)
 
 
+@pytest.mark.parametrize(
+    ("part", "message"),
+    [
+        (PANEL | {"inertia": [1, 1, 5]}, "part.inertia: no real body has the principal moments 1, 1, 5"),
+        (WING | {"damping_ratios": 0.5}, "For 0.5 %, write the % sign"),
+        (WING | {"frequencies": [2e-5]}, "looks like a rigid-body mode"),
+    ],
+)
+def test_unlikely_data_gets_a_warning(part, message):
+    with pytest.warns(UserWarning, match=message):
+        fly({"part": part})
+
+
 def test_a_release_that_the_step_cannot_follow_is_refused():
     faults = [{"set": "slosh.locked", "value": False, "from": 0.05}]
     with pytest.raises((RunError, ScenarioError), match="cannot follow slosh"):
@@ -103,7 +117,8 @@ def test_a_release_that_the_step_cannot_follow_is_refused():
 
 def test_a_wheel_that_outruns_the_step_stops_the_run():
     torque = {"type": "Table", "unit": "N*m", "rows": [[0, 1, 0, 0]]}
-    with pytest.raises(RunError, match="turns too far in one step for its jitter"):
+    stopped = pytest.raises(RunError, match="turns too far in one step for its jitter")
+    with pytest.warns(UserWarning, match="could not follow wheels.angle"), stopped:
         fly({"wheels": WHEELS | {"inputs": {"command": "torque.value"}}, "torque": torque}, 1)
 
 
@@ -141,13 +156,22 @@ def test_a_file_of_modes_gives_what_the_keys_give(cases, tmp_path, separator, en
     ("text", "keys", "message"),
     [
         ("frequency,T1,T2,T3,R1,R2,R3\n1,1,0,0,0,0,0\n0,0,1,0,0,0,0", {}, "modes.csv:3.*no rigid-body ones"),
+        ("frequency,Gen. mass,T1,T2,T3,R1,R2,R3\n1,0.3,1,0,0,0,0,0", {}, "modes.csv:2: the generalised mass is 0.3"),
         ("frequency,T1,T2,T3,R1,R2\n1,1,0,0,0,0", {}, "there is no column R3"),
         ("frequency,T1,T2,T3,R1,R2,R3\n1,4,0,0,0,0,0", {}, "wing.path: the residual mass is negative"),
         ("frequency,T1,T2,T3,R1,R2,R3\n1,1,0,0,0,0,0", {"frequencies": [2]}, "modes.csv gives it too"),
         ("frequency,T1,T2,T3,R1,R2,R3" + "\n1,0.01,0,0,0,0,0" * 1001, {}, "over 1000 modes"),
     ],
-    ids=["free", "column", "residual", "twice", "many"],
+    ids=["free", "mass", "column", "residual", "twice", "many"],
 )
 def test_a_bad_file_of_modes_is_refused(write, text, keys, message):
     with pytest.raises(ScenarioError, match=message):
         fly({"wing": BODY | keys | {"path": str(write("modes.csv", text))}})
+
+
+def test_a_file_may_be_in_radians_and_says_when_no_column_gave_damping(write):
+    """Against a hub of 90 kg, the mode has the frequency Ω ÷ √(1 − P² ÷ 99 kg)."""
+    path = write("modes.csv", "Mode,Frequencies [rad/s],Generalized mass,Q,T1,T2,T3,R1,R2,R3\n1,2,1.0,50,3,0,0,0,0,0")
+    with pytest.warns(UserWarning, match="no damping, and nothing is read from Q"):
+        result = fly({"wing": BODY | {"path": str(path), "deflection": [1]}}, 0.5, signal="wing.deflection")
+    assert result["wing.deflection"].iloc[-1].item() == pytest.approx(np.cos(1.1**0.5), abs=1e-5)

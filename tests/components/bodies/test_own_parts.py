@@ -1,4 +1,4 @@
-"""A user's own part, by public names alone."""
+"""A user's own part, by public names alone. The manual's example is the one that runs compiled."""
 
 import math
 
@@ -6,13 +6,12 @@ import numpy as np
 import pytest
 from cosim.components.bodies.moving_part import MovingPart
 
-from cosim import Input, Parameter, Scenario, ScenarioError, State, compiled
+from cosim import Input, Parameter, Scenario, ScenarioError, State
 from cosim.numerics.vectors import add, cross, dot, scale
 
 from .random_trees import random_tree
 
 
-@compiled
 class Telescope(MovingPart):
     """A point mass that slides along a rod, which turns about z. The coordinates are the angle and the length."""
 
@@ -47,7 +46,7 @@ def scenario(parts, signals=(), **hub):
     first, parent = next(iter(parts)), list(tree)[-1]
     parts = parts | {first: parts[first] | {"parent": parent}}
     motor = {"type": "Table", "unit": "N*m", "rows": [[0, 0.4], [1.1, -0.2]]}
-    return Scenario(duration=3, components=tree | parts | {"motor": motor}, record=dict.fromkeys(signals, 0.5))
+    return Scenario(duration=2, components=tree | parts | {"motor": motor}, record=dict.fromkeys(signals, 0.5))
 
 
 def test_an_own_part_moves_as_the_same_mass_on_two_joints():
@@ -56,8 +55,8 @@ def test_an_own_part_moves_as_the_same_mass_on_two_joints():
     bead = {"type": "SlidingBody", "parent": "rod", "axis": [1, 0, 0], "mass": 3, "stiffness": 20, "rest": 0.5}
     joints = {"rod": rod, "bead": bead | {"displacement": 0.6, "speed": -0.2}}
     shared = ["attitude.angular_velocity", "attitude.total_inertia", "attitude.angular_momentum_gcrf"]
-    expected = scenario(joints, [*shared, "rod.angle", "bead.displacement"]).run()
-    found = scenario({"own": OWN | driven}, [*shared, "own.coordinates"]).run()
+    expected = scenario(joints, [*shared, "rod.angle", "bead.displacement"], rate=25).run(compiled=False)
+    found = scenario({"own": OWN | driven}, [*shared, "own.coordinates"], rate=25).run(compiled=False)
     for signal in shared:
         np.testing.assert_allclose(found[signal], expected[signal], atol=1e-11)
     coordinates = np.column_stack([expected["rod.angle"], expected["bead.displacement"]])
@@ -66,7 +65,7 @@ def test_an_own_part_moves_as_the_same_mass_on_two_joints():
 
 def test_a_step_that_is_too_long_for_an_own_part_is_refused():
     with pytest.raises(ScenarioError, match="cannot follow own, which moves at"):
-        scenario({"own": OWN | {"stiffness": [3, 1e6]}}).check()
+        scenario({"own": OWN | {"stiffness": [3, 1e6]}}).run(compiled=False)
 
 
 class Empty(MovingPart):
@@ -105,4 +104,4 @@ class Idle(MovingPart):
 )
 def test_a_mistake_in_an_own_part_is_refused(kind, message):
     with pytest.raises(ScenarioError, match=message):
-        scenario({"own": {"type": kind, "mass": 2}}).check()
+        scenario({"own": {"type": kind, "mass": 2}}).run(compiled=False)

@@ -17,6 +17,8 @@ from cosim.numerics.integrators import RungeKutta
 from .random_trees import JOINTS, STATES, frames_of, imbalanced_wheels, random_tree, rows_of, state_names, totals_of
 
 TOTALS = ["attitude.centre_of_mass", "attitude.total_inertia", "attitude.angular_momentum_gcrf"]
+pytestmark = pytest.mark.filterwarnings("ignore:nothing checks that")  # of a pendulum under other fixed steps
+
 ORBIT = {"type": "Orbit", "period": 5, "position": [6.9e6, 0, 0], "velocity": [0, 6400, 4100]}
 
 
