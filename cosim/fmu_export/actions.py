@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from cosim.kernel.clocks import NEVER
 from cosim.kernel.history import Knot, System, values_of
-from cosim.kernel.machine import PERIODIC, Action, Event, Instant, invoke, perform, random_ns, succeeds
+from cosim.kernel.machine import PERIODIC, Action, Event, Instant, invoke, perform, random_ns, set_alarm, succeeds
 from cosim.kernel.storage import copy
 from cosim.native.memory import Floats, Ints, Items, Struct
 from cosim.native.primitives import as_ints, few, shifted, view
 from cosim.numerics.random import normal, uniform
+from cosim.runtime.changes import is_same_time
 
 _WORD_OF_A_KEY = 2**32 - 1
 
@@ -40,6 +41,15 @@ class FirstTicks(Struct):
                 agenda[at], agenda[at + 1] = agenda[at - 2], agenda[at - 1]
                 at -= 2
             agenda[at], agenda[at + 1] = ns, key
+
+
+class AtTheLimit(Struct):
+    """The action that has an `event` of the kind ALARM run in the last instant to which the loop may go."""
+
+    event: Event
+
+    def run(self, instant: Instant) -> None:
+        set_alarm(self.event, instant.machine.limit_ns, instant)
 
 
 class Exchange(Struct):
@@ -133,8 +143,7 @@ def _is_idle(trial: UpdateAfterChange, instant: Instant) -> bool:
     copy(trial.saved, trial.record, trial.words)
     copy(saved_knot, knot, system.knots.item_words)
     is_idle = succeeds(trial.update, instant)
-    if trial.alarm[0] != alarm and not abs(trial.alarm[0] - alarm) <= max(1.5e-9, 2e-15 * min(abs(alarm), 1e10)):
-        is_idle = False
+    is_idle = is_idle and is_same_time(trial.alarm[0], alarm)
     states, saved_states = as_ints(values_of(system.newest)), as_ints(values_of(view(Knot, saved_knot)))
     for state in few(trial.changeable):
         is_idle = is_idle and states[state] == saved_states[state]

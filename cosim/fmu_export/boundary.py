@@ -9,7 +9,7 @@ from typing import NoReturn
 
 from cosim.authoring.component import CONTINUOUS_METHODS, Native, defines, traits_of
 from cosim.authoring.errors import Diagnostics, Place, ScenarioError, nearest_place, refusal, refusing, suggestion
-from cosim.authoring.fields import Input, Output
+from cosim.authoring.fields import Input, Output, SampleTime
 from cosim.authoring.lint.sources import names_used
 from cosim.components.hardware import External
 from cosim.hil.items import described
@@ -85,6 +85,15 @@ def inputs_of(model: Model, sources: Mapping[Signal, Signal]) -> dict[Signal, Si
     return {**sources, **{signal: signal for signal in signals if signal not in sources.values()}}
 
 
+def has_sampled_readers(model: Model, senders: Collection[str]) -> bool:
+    """Whether anything takes the FMU's inputs as samples: at its ticks, or with their times."""
+    for wire in (wire for wire in model.wires if wire.source.node in senders):
+        reader = model.nodes[wire.target.node]
+        if not reader.is_continuous or reader.named(SampleTime) or wire.samples > 1:
+            return True
+    return False
+
+
 def outputs_of(model: Model, names: Sequence[str], inputs: Collection[Signal]) -> list[Signal]:
     """The named signals, or else the recorded ones."""
     signals = [] if names else [one.signal for one in model.recordings if one.signal not in inputs]
@@ -131,5 +140,7 @@ def _obstacle(node: Node) -> str:
         return f"it runs code from another file, which the FMU would not hold. {_ELSEWHERE}"
     if traits.is_compiled or kind.step is External.step or not _running_methods(node):
         return ""
-    remedy = _ELSEWHERE if traits.is_built_in else f"Put @compiled above the class {kind.__name__}."
+    remedy = f"Put @compiled above the class {kind.__name__}."
+    if kind.__module__.startswith("cosim."):
+        remedy = "Choose another model. Or leave it out, and connect it to the FMU by --input and --output."
     return f"{kind.__name__} runs as plain Python. {remedy}"

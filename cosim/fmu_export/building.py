@@ -13,7 +13,7 @@ from pathlib import Path
 
 from cosim.authoring.errors import refusal, refusing
 from cosim.authoring.values import NS
-from cosim.ccode.compiler import require_compiler, run_compiler
+from cosim.ccode.compiler import compile_object, require_compiler, run_compiler
 from cosim.fmi.binaries import HEADERS, binary_name
 from cosim.formats.saving import new_file
 from cosim.native.standalone.objects import RUNTIME, data_object
@@ -28,7 +28,7 @@ LEFT_OUT = "documentation/not_parameters.txt"
 _C_FOLDER = Path(__file__).with_name("c")
 _SUBJECT = "the sources of the FMU"
 # Numbers of three types share the arena's words.
-_OPTIONS = ("-shared", "-std=gnu11", "-fvisibility=hidden", "-fno-strict-aliasing")
+_OPTIONS = ("-std=gnu11", "-fvisibility=hidden", "-fno-strict-aliasing")
 _LINUX_OPTIONS = ("-s", "-Wl,--no-undefined", "-Wl,-z,noexecstack")
 
 
@@ -88,9 +88,10 @@ def _members(contents: Contents, heading: Heading) -> dict[str, bytes]:
 def _linked(files: Mapping[str, bytes], version: int) -> bytes:
     with tempfile.TemporaryDirectory() as name:
         folder = Path(name)
+        files = {**files, "runtime.o": compile_object(RUNTIME.read_text("utf-8"), "", _OPTIONS, folder, _SUBJECT)}
         for file, content in files.items():
             (folder / file).write_bytes(content)
-        sources = [str(_C_FOLDER / f"fmi{version}.c"), str(RUNTIME), *(file for file in files if file.endswith(".o"))]
-        options = [*_OPTIONS, *(_LINUX_OPTIONS if sys.platform == "linux" else ()), "-I.", f"-I{HEADERS}"]
+        sources = [str(_C_FOLDER / f"fmi{version}.c"), *(file for file in files if file.endswith(".o"))]
+        options = ["-shared", *_OPTIONS, *(_LINUX_OPTIONS if sys.platform == "linux" else ()), "-I.", f"-I{HEADERS}"]
         run_compiler([*options, "-o", "library", *sources, "-lm"], folder, _SUBJECT)
         return (folder / "library").read_bytes()

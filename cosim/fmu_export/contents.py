@@ -89,10 +89,12 @@ class Contents:
         reading, words = programs.reading(self._outputs)
         self.variables = [*self._leaves.values(), *map(self._output, self._outputs, words)]
         given = {source: self._leaves[str(source)].byte // WORD for source in self._inputs.values()}
-        self._publishing = [programs.publishing(name, given).word for name in self._senders]
+        self._sending = [programs.sender(name, given) for name in self._senders]
         self._drawing = programs.drawing()
         self._constants |= {"READING": reading.word, "CHANGING": programs.changing(self._effects).word}
         self._constants["FIRST_TICKS"] = programs.first_ticks().word
+        is_pausing = boundary.has_sampled_readers(self.model, self._senders)
+        self._constants["PAUSING"] = programs.pausing().word if is_pausing else 0
         loop, act = linker.entry(machine.run, machine.Machine.layout), linker.entry(machine.act, machine.Action.layout)
         programs.start(self._start)
         self._stores = programs.stores
@@ -141,7 +143,7 @@ class Contents:
             sources.table(
                 "Owner", "streams", ((word, sources.literal(name)) for word, name in self._streams().items())
             ),
-            sources.table("int64_t", "senders", self._publishing),
+            sources.table("Sender", "senders", self._sending),
             sources.table("int64_t", "changes", (f"INT64_C({effect.at_ns})" for effect in self._effects)),
         ]
         function = sources.StartFunction(self._start.tape, self._leaves, self.assembly).text(self._stores)

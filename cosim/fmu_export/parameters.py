@@ -42,7 +42,7 @@ def candidates(definition: Definition, model: Model) -> dict[Signal, str]:
             if signal in changed:
                 found[signal] = "a scheduled change sets it"
             elif signal in followers:
-                found[signal] = f"{followers[signal]} is taken from it"
+                found[signal] = f"{followers[signal]} is taken from it, unless the scenario gives that too"
     return found
 
 
@@ -58,7 +58,7 @@ def _followers(model: Model) -> Iterator[tuple[Signal, Signal]]:
 
 def _obstacle(definition: Definition, node: Node, name: str) -> str:
     if not _has_keys(definition, node):
-        return "the scenario has no entry for its component"
+        return "the scenario gives its component no mapping of keys"
     if name in node.fixed:
         return "the structure of the scenario rests on it"
     if needs := missing_keys(node, name, set()):

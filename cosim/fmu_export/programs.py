@@ -9,14 +9,14 @@ import numpy as np
 
 from cosim.assembly.assembly import Assembly
 from cosim.assembly.recording import tap
-from cosim.authoring.component import defines
-from cosim.kernel.control import Callback
-from cosim.kernel.machine import Action
+from cosim.kernel.control import Callback, PythonStep
+from cosim.kernel.machine import UPDATE, Action
 from cosim.kernel.moves import Moves, Program
 from cosim.native.layout import WORD, Holds
 from cosim.planning.model import Signal
+from cosim.runtime.changes import systems_of, updates_after_change
 
-from .actions import Drawing, Exchange, FirstTicks, NextChange, ScheduledChange, Timeline, UpdateAfterChange
+from .actions import AtTheLimit, Drawing, Exchange, FirstTicks, NextChange, ScheduledChange, Timeline, UpdateAfterChange
 from .changes import Effect
 from .tracing import Start
 
@@ -28,6 +28,13 @@ class Spot(NamedTuple):
 
     byte: int
     dtype: type
+
+
+class Sender(NamedTuple):
+    """The words of two actions: one sends a sample of some inputs off, and one has continuous readers take it up."""
+
+    publishing: int
+    holding: int
 
 
 class Programs:
@@ -57,12 +64,20 @@ class Programs:
         self.assembly.steps.complete()  # there may be new links
         return self._program(fetch.actions, "record"), [fetch.words[tap(signal)] for signal in signals]
 
-    def publishing(self, name: str, given: dict[Signal, int]) -> Action:
-        """What sends a sample of an `External` off, with the values that its signals are `given` at some words."""
+    def sender(self, name: str, given: dict[Signal, int]) -> Sender:
+        """The programs of an `External`, whose signals are `given` their values at some words."""
         moves = Moves()
         for signal in (signal for signal in given if signal.node == name):
             moves.add(self.assembly.routes.words(signal), given[signal])
-        return self._program([self.linker.moving(moves, name), *self.assembly.publishing(name)], name)
+        publisher, *holds = self.assembly.publishing(name)
+        publishing = self._program([self.linker.moving(moves, name), publisher], name)
+        return Sender(publishing.word, self._program(holds, name).word)
+
+    def pausing(self) -> Action:
+        """What has the loop come back within its last instant, just before the sampled components step."""
+        event = self.assembly.agenda.alarm(UPDATE)  # made last, so it is the last of its phase
+        event.program = [self.linker.action(PythonStep(self.arena), "cosim")]
+        return self.linker.action(AtTheLimit(self.arena, event=event), "cosim")
 
     def drawing(self) -> Action:
         return self.linker.action(Drawing(self.arena), "cosim")
@@ -87,13 +102,13 @@ class Programs:
 
     def _change(self, effect: Effect) -> ScheduledChange:
         """In the order of `runtime/changes.py`: breakpoints, new values, and then each update and alarm."""
-        assembly, system_of, owner = self.assembly, self.assembly.plan.system_of, effect.configured[0]
+        assembly, owner = self.assembly, effect.configured[0]
         settings, others = self._prepared(effect)
         exchange = self._exchange(settings, owner)
-        systems = sorted({system_of[name].name for name in effect.configured if name in system_of})
+        systems = systems_of(assembly, effect.configured)
         program = [*map(assembly.updates.breakpoint, systems), exchange, self._exchange(others, owner)]
         for name in effect.configured:
-            if name in system_of and defines(assembly.instances.all[name].component, "update"):
+            if updates_after_change(assembly, name):
                 program.append(self._update(name, exchange))
             if name in assembly.alarms:
                 program.append(self.linker.action(assembly.alarms[name], name))

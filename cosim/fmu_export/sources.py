@@ -13,6 +13,7 @@ from cosim.kernel.machine import Action, Machine
 from cosim.kernel.samples import NotFiniteError
 from cosim.native.standalone.objects import Raised
 from cosim.numerics.random import normal
+from cosim.runtime.scheduler import no_longer_finite
 
 from .actions import Drawing
 from .image import Image
@@ -82,7 +83,7 @@ def blame_tables(assembly: Assembly) -> Iterator[str]:
         node = instance.node
         for key in (key for key in node.named(Output, State) if node.fields[key].dtype is float):
             words = instance.record.words(key)
-            rows.append((words[0], len(words), literal(name), literal(key), int(key in node.integrated)))
+            rows.append((words[0], len(words), literal(name), literal(no_longer_finite(key, key in node.integrated))))
     yield table("Field", "fields", rows)
 
 
@@ -149,7 +150,7 @@ class StartFunction:
 
     def _refusal(self, node: int, cause: str) -> str:
         names = listed([variable.name for variable in self._behind(node)])
-        remedy = "Build the FMU again, with the value in the scenario or given by --set."
+        remedy = "Build the FMU again, with the value in the scenario or given by --set, which explains a wrong one."
         return literal(f"the FMU cannot start with what was set among {names}: {cause}. {remedy}")
 
     def _expression(self, number: int) -> str:

@@ -17,7 +17,8 @@ from cosim.authoring.lint.sources import methods_of
 from cosim.native.inspection import is_library
 from cosim.numerics.random import normal, uniform
 
-from .traced import Traced, elementwise, find_traced, pinned, rearranged
+from .tape import ARITHMETIC, LOGIC
+from .traced import Traced, elementwise, find_traced, gathered, pinned, rearranged
 
 _PHYSICS = ("cosim.components", "cosim.astro", "cosim.numerics")
 _MATH = {
@@ -27,11 +28,22 @@ _MATH = {
 }  # fmt: skip
 
 
-def _unless_plain(original: Callable[..., Any], traced: Callable[..., Any]) -> Callable[..., Any]:
-    def stand_in(*arguments: Any, **keywords: Any) -> Any:
-        return (traced if find_traced(arguments) else original)(*arguments, **keywords)
+class _StandIn:
+    """A function that calls the `original` unless it is given a traced number. It has the original's attributes."""
 
-    return stand_in
+    def __init__(self, original: Callable[..., Any], traced: Callable[..., Any]) -> None:
+        self._original, self._traced = original, traced
+
+    def __call__(self, *arguments: Any, **keywords: Any) -> Any:
+        return (self._traced if find_traced(arguments) else self._original)(*arguments, **keywords)
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._original, name)
+
+
+def _on_arrays(original: Callable[..., Any], *arguments: Any, **keywords: Any) -> Any:
+    """NumPy does not look for traced numbers inside a list or a tuple."""
+    return original(*map(gathered, arguments), **keywords)
 
 
 def _as_array(original: Callable[..., Any], thing: Any, dtype: Any = None, **keywords: Any) -> Any:
@@ -50,7 +62,7 @@ class _Module(ModuleType):
     def __init__(self, original: ModuleType, replaced: dict[str, Callable[..., Any]]) -> None:
         super().__init__(original.__name__)
         self.original = original
-        self.replaced = {name: _unless_plain(getattr(original, name), one) for name, one in replaced.items()}
+        self.replaced = {name: _StandIn(getattr(original, name), one) for name, one in replaced.items()}
         vars(self).update(self.replaced)
 
     def __getattr__(self, name: str) -> Any:
@@ -64,7 +76,9 @@ def _replacements(draw: Callable[[Any, Traced], Any]) -> dict[int, Any]:
     arrays: dict[str, Callable[..., Any]] = {
         name: partial(_as_array, getattr(np, name)) for name in ("array", "asarray")
     }
-    found: dict[int, Any] = {id(one): _unless_plain(one, partial(draw, one)) for one in (normal, uniform)}
+    for function in (*ARITHMETIC, *LOGIC, np.all, np.any, np.cross, np.diag, np.repeat, np.reshape, np.tile):
+        arrays[function.__name__] = partial(_on_arrays, function)
+    found: dict[int, Any] = {id(one): _StandIn(one, partial(draw, one)) for one in (normal, uniform)}
     for module in (_Module(math, maths), _Module(np, arrays)):
         found[id(module.original)] = module
         found |= {id(getattr(module.original, name)): one for name, one in module.replaced.items()}
@@ -81,7 +95,7 @@ def _namespaces(kinds: Iterable[type]) -> list[dict[str, Any]]:
 
 @contextmanager
 def standing_in(kinds: Iterable[type], draw: Callable[[Any, Traced], Any]) -> Iterator[None]:
-    """Within this, `math`, `np.array` and the random draws keep a number traced, in the code of some components.
+    """Within this, `math`, NumPy and the random draws keep a number traced, in the code of some components.
 
     Their globals are replaced for the while. Each stand-in calls the original for plain numbers, and `math` and NumPy
     themselves are not touched. `draw(function, stream)` stands for `normal` and `uniform`.

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 from numpy.lib.mixins import NDArrayOperatorsMixin
 
+from . import algebra
 from .tape import ARITHMETIC, LOGIC, PLAIN, Tape
 
 _MOST_ELEMENTS = 1024  # a larger result is a table, whose arithmetic would swell the FMU
@@ -172,6 +173,11 @@ def rearranged(function: Callable[[Any], Any], thing: Any) -> Any:
     return Traced(find_traced(thing)[0].tape, function(values_of(thing)), function(_nodes_of(thing)))
 
 
+def gathered(thing: Any) -> Any:
+    """One traced array for a list or a tuple with traced numbers in it. Anything else stays as it is."""
+    return rearranged(np.array, thing) if isinstance(thing, list | tuple) and find_traced(thing) else thing
+
+
 def elementwise(operation: Any, *operands: Any) -> Any:
     traced, result = find_traced(operands), operation(*values_of(operands))
     kind = np.asarray(result).dtype
@@ -220,6 +226,15 @@ def _close(a: Any, b: Any, rtol: float = 1e-5, atol: float = 1e-8) -> Any:
     return np.logical_or(a == b, np.abs(np.subtract(a, b)) <= atol + rtol * np.abs(b))
 
 
+def _by_formula(function: Callable[..., Any], formula: Callable[..., Any], *arrays: Any) -> Any:
+    """Follows a NumPy function by a formula for it. The value is the function's own, to the bit."""
+    plain = function(*values_of(arrays))
+    if not any(one.leaves for one in find_traced(arrays)):
+        return plain
+    result = formula(*(gathered(one) if find_traced(one) else np.asarray(one) for one in arrays))
+    return Traced(result.tape, plain, result.nodes) if isinstance(result, Traced) else plain
+
+
 _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.all: lambda array, axis=None: _reduced(np.logical_and, array != 0, axis),
     np.any: lambda array, axis=None: _reduced(np.logical_or, array != 0, axis),
@@ -230,6 +245,10 @@ _FUNCTIONS: dict[Any, Callable[..., Any]] = {
     np.where: lambda condition, then, otherwise: elementwise(np.where, condition, then, otherwise),
     np.dot: lambda left, right: _product(left, right) if np.ndim(left) and np.ndim(right) else left * right,
     np.linalg.norm: _norm,
+    np.cross: partial(_by_formula, np.cross, algebra.cross),
+    np.linalg.det: partial(_by_formula, np.linalg.det, algebra.determinant),
+    np.linalg.inv: partial(_by_formula, np.linalg.inv, algebra.inverse),
+    np.linalg.eigvalsh: partial(_by_formula, np.linalg.eigvalsh, algebra.eigenvalues),
     np.isclose: _close,
     np.allclose: lambda *arguments, **keywords: np.all(_close(*arguments, **keywords)),
 }

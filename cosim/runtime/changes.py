@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import math
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -27,13 +26,13 @@ class RefusedChange(ValueError):
 
 def change_parameters(assembly: Assembly, values: Mapping[Signal, Any]) -> list[str]:
     """Makes some changes together, in an instant that is finished. Returns the components that were configured anew."""
-    instances, system_of = assembly.instances.all, assembly.plan.system_of
+    instances = assembly.instances.all
     old = {signal: instances[signal.node].record.array(signal.field).copy() for signal in values}
     values = {signal: value for signal, value in values.items() if not np.array_equal(value, old[signal])}
     if not values:
         return []
     affected = assembly.instances.configured_from(signal.node for signal in values)
-    for system in sorted({system_of[name].name for name in affected if name in system_of}):
+    for system in systems_of(assembly, affected):
         assembly.set_breakpoint(system)
     before = {name: _Saved.of(instances[name]) for name in affected}
     constants = assembly.instances.constant_fields
@@ -50,12 +49,23 @@ def change_parameters(assembly: Assembly, values: Mapping[Signal, Any]) -> list[
         changed = differing(attributes, own_attributes(instances[name].component))
         replaced[name] = Settings(fields, {key: attributes[key] for key in changed})
     for name in affected:
-        if name in system_of and defines(instances[name].component, "update"):
+        if updates_after_change(assembly, name):
             _update(assembly, instances[name], replaced)
         if name in assembly.alarms:
             assembly.rearm(name)
     assembly.past.note(replaced)
     return affected
+
+
+def systems_of(assembly: Assembly, names: Iterable[str]) -> list[str]:
+    """The systems that get a breakpoint before some components are configured anew."""
+    system_of = assembly.plan.system_of
+    return sorted({system_of[name].name for name in names if name in system_of})
+
+
+def updates_after_change(assembly: Assembly, name: str) -> bool:
+    """Whether a component has an `update` to try, once it is configured anew."""
+    return name in assembly.plan.system_of and defines(assembly.instances.all[name].component, "update")
 
 
 def _words(instance: Instance) -> Any:
@@ -99,14 +109,14 @@ def _configure(
     instances.configure_again(names, assembly.now)
 
 
-def _is_same_time(alarm: float, other: float) -> bool:
-    """One of them may have been rounded to a nanosecond."""
-    return math.isclose(alarm, other, rel_tol=2e-15, abs_tol=1.5e-9)
+def is_same_time(alarm: float, other: float) -> bool:
+    """One of them may have been rounded to a nanosecond. A built FMU runs this compiled."""
+    return alarm == other or abs(alarm - other) <= max(1.5e-9, 2e-15 * min(abs(alarm), abs(other)))
 
 
 def _require_later_alarm(instance: Instance, before: _Saved) -> None:
     alarm, now = instance.record.get(instance.node.alarm or ""), instance.component.context.time
-    if not _is_same_time(alarm, before.alarm) and not alarm > now:
+    if not is_same_time(alarm, before.alarm) and not alarm > now:
         cause = f"it would set the alarm of {instance.node.name} to {alarm:.12g} s, and the run is at {now:.12g} s."
         raise ValueError(f"{cause} Make the change earlier, or choose a later time.")
 
@@ -142,7 +152,7 @@ def _update(assembly: Assembly, instance: Instance, replaced: Mapping[str, Setti
     elif old.is_idle:
         assembly.newest_knot(name)[:] = new.knot
         new.saved.put(instance)
-    elif not _is_same_time(old.saved.alarm, new.saved.alarm):
+    elif not is_same_time(old.saved.alarm, new.saved.alarm):
         cause = f"{name} keeps its alarm through a change of a parameter, since its `update` acts at every call."
         warnings.warn(f"{cause} Have it ask what is due, as in `if t >= self.{instance.node.alarm}:`.", stacklevel=1)
 
@@ -161,7 +171,7 @@ def _try_update(assembly: Assembly, instance: Instance) -> _Outcome:
         error = raised
         assembly.machine.fill(has_raised=0, diverged_word=0)
     after = _Saved.of(instance)
-    is_idle = states.tobytes() == assembly.states(name).tobytes() and _is_same_time(before.alarm, after.alarm)
+    is_idle = states.tobytes() == assembly.states(name).tobytes() and is_same_time(before.alarm, after.alarm)
     is_idle = is_idle and not error and not differing(before.attributes, after.attributes)
     outcome = _Outcome(assembly.newest_knot(name).copy(), after, is_idle, error)
     if not is_idle:

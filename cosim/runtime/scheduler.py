@@ -23,8 +23,15 @@ from .environment import Environment
 
 _AFTER_ALL = EventPriority(NORMAL + 1)
 _TIME_SLICE_S = 0.1
-_CHECK_IT = "Check its formulas and its inputs."
 _LARGEST_BUDGET = 2**20
+
+
+def no_longer_finite(field: str | None, is_integrated: bool) -> str:
+    """The cause and the remedy, for a state or an output that is infinite or no number."""
+    advice = "Check its formulas and its inputs."
+    if is_integrated:
+        advice = "It has diverged: look for an unstable loop, or shorten its step."
+    return f"{field} is no longer finite. {advice}"
 
 
 class Scheduler:
@@ -153,12 +160,11 @@ class Scheduler:
         if word:
             instance = next(one for one in assembly.instances.all.values() if one.field_at(word))
             field = instance.field_at(word)
-            advice = "It has diverged: look for an unstable loop, or shorten its step."
-            cause = f"{field} is no longer finite. {advice if field in instance.node.integrated else _CHECK_IT}"
+            cause = no_longer_finite(field, field in instance.node.integrated)
             return RunError(instance.node.name, state.now_ns / NS, cause)
         if isinstance(error, NotFiniteError):
             field = assembly.instances.all[name].field_not_finite()
-            return RunError(name, state.now_ns / NS, f"{field} is no longer finite. {_CHECK_IT}")
+            return RunError(name, state.now_ns / NS, no_longer_finite(field, is_integrated=False))
         if isinstance(raised or error, EndRun):
             return EndRun(f"{name}: {raised or error}")
         cause = cause_of(raised) if raised else f"{type(error).__name__}: {error}".rstrip(": ")

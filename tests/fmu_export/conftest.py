@@ -2,6 +2,7 @@ import contextlib
 import ctypes
 import itertools
 import shutil
+from unittest import mock
 
 import fmpy
 import numpy as np
@@ -9,7 +10,7 @@ import pytest
 from fmpy import fmi2, fmi3
 
 import cosim
-from cosim.fmu_export.building import build_fmu
+from cosim.fmu_export import building
 from cosim.scenario.files import definition_of, with_assignment
 
 PLANT = """
@@ -104,14 +105,16 @@ class Flight:
 
 
 class Built:
-    """An FMU, and the scenario that it was built from."""
+    """An FMU, and the scenario that it was built from. It takes the `contents` of its `twin` in the other version."""
 
-    def __init__(self, source, path, *changes, **options):
+    def __init__(self, source, path, *changes, twin=None, **options):
         definition = definition_of(str(source))
         for change in changes:
             definition = with_assignment(definition, change)
         self.source, self.path, self.changes = source, path, dict(change.split("=") for change in changes)
-        self.left_out = build_fmu(definition, path, **options).left_out
+        with mock.patch.object(building, "Contents", return_value=twin.contents) if twin else contextlib.nullcontext():
+            self.contents = building.build_fmu(definition, path, **options)
+        self.left_out = self.contents.left_out
         self.folder = fmpy.extract(path, path.with_suffix(""))
 
     def instance(self):
@@ -128,15 +131,17 @@ def build(tmp_path_factory):
         pytest.skip("there is no C compiler")
     known = {}
 
-    def build(source, *changes, code="", **options):
-        if (key := repr((source, changes, code, options))) not in known:
+    def build(source, *changes, code="", version=3, **options):
+        versions = known.setdefault(repr((source, changes, code, options)), {})
+        if version not in versions:
             folder = tmp_path_factory.mktemp("fmu")
             if "\n" in source:
                 (folder / "own.py").write_text(code)
                 (folder / "scenario.yaml").write_text(source)
                 source = folder / "scenario.yaml"
-            known[key] = Built(source, folder / "built.fmu", *changes, **options)
-        return known[key]
+            twin = next(iter(versions.values()), None)
+            versions[version] = Built(source, folder / "built.fmu", *changes, twin=twin, version=version, **options)
+        return versions[version]
 
     return build
 

@@ -157,17 +157,27 @@ def test_a_component_that_cannot_be_traced_goes_without_parameters(build):
     built.instance().begin().follows(built.scenario().run(), tolerance=0)
 
 
+AIR = """
+duration: 1 min
+components:
+  orbit: {type: Orbit, period: 10 s, mass: 4, elements: {altitude: 300 km}}
+  atmosphere: {type: NrlmsiseAtmosphere}
+record: {orbit.position: 10 s}
+"""
+
+
 @pytest.mark.parametrize(
     ("text", "words"),
     [
         (own("Plain"), "scenario.yaml:3: own cannot go into an FMU: Plain runs as plain Python. Put @compiled above"),
+        (AIR, "atmosphere cannot go into an FMU: NrlmsiseAtmosphere runs as plain Python. Choose another model."),
         (own("Chatty"), "scenario.yaml:3: own cannot go into an FMU: its code needs more than the C library"),
         (
             own("Mindful", "faults: [{set: own.gain, value: 2, from: 3 s}]"),
             "the change of own.gain at 3 s cannot go into an FMU: Mindful.configure would have to run in Python",
         ),
     ],
-    ids=["plain", "printing", "change"],
+    ids=["plain", "built-in", "printing", "change"],
 )
 def test_what_needs_python_is_refused_by_name(build, text, words):
     with pytest.raises(cosim.ScenarioError) as refusal:

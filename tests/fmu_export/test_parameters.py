@@ -28,6 +28,9 @@ def test_initial_states_and_gains_act_through_all_that_follows_from_them(build, 
         "initial.attitude.quaternion": [0.5, 0.5, -0.5, 0.505],  # which is normalised
         "initial.attitude.angular_velocity": [0.02, 0.01, -0.03],  # from which the wheels' momentum follows
         "initial.orbit.position": [6800e3, 10e3, 0],
+        "attitude.inertia": [[12, -0.5, 0.3], [-0.5, 7, 0], [0.3, 0, 9]],  # which is checked and inverted
+        "wheels.spin_inertia": [0.02, 0.03, 0.01],
+        "tracker.boresight_noise": 1e-3,  # which goes through a tuple
         "control.stiffness": 0.3,
         "gyro.angle_random_walk": [1e-3, 2e-3, 0],  # from which `configure` works out the noise of a sample
         "wheels.max_torque": [0.02, 0.03, 0.04],
@@ -66,6 +69,9 @@ def test_a_value_that_python_would_treat_otherwise_is_refused_by_name(build, ver
         flight["control.stiffness"] = -1
     for name, value in [
         ("initial.attitude.quaternion", [0, 0, 0, 2]),
+        ("attitude.inertia", [[10, 1, 0], [0, 8, 0], [0, 0, 6]]),  # not symmetric
+        ("attitude.inertia", [[5, 6, 0], [6, 5, 0], [0, 0, 6]]),  # a negative principal moment
+        ("attitude.inertia", np.eye(3) * 0.005),  # less than that of the wheels
         ("initial.orbit.position", [6000e3, 0, 0]),  # under the ground
         ("initial.orbit.velocity", [0, 4000, 5000]),  # it comes down, and the FMU has nothing that would notice
     ]:
@@ -78,10 +84,10 @@ def test_a_value_that_python_would_treat_otherwise_is_refused_by_name(build, ver
 
 def test_a_key_that_needs_python_is_no_parameter_and_the_fmu_says_why(build):
     built = build("pointing", version=3)
-    assert not {"attitude.inertia", "wheels.lag", "wheels.axes"} & built.instance().names("parameter")
+    assert not {"attitude.mass", "wheels.lag", "wheels.axes"} & built.instance().names("parameter")
     reasons = zipfile.ZipFile(built.path).read(LEFT_OUT).decode()
-    assert "attitude.inertia: Attitude.configure" in reasons
-    assert "wheels.axes: allocation.axes is taken from it." in reasons
+    assert "wheels.lag: the structure of the scenario rests on it." in reasons
+    assert "wheels.axes: allocation.axes is taken from it" in reasons
 
 
 def test_a_seed_beyond_32_bits_is_no_parameter_in_version_2(build, plant_text):

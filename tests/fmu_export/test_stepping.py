@@ -58,6 +58,51 @@ def test_a_loop_closed_outside_is_the_loop_closed_inside(plant):
     assert now(flight) == pytest.approx(at_the_end(result), abs=1e-12)
 
 
+ACTUATED = """
+duration: 4 s
+components:
+  attitude: {type: Attitude, rate: 100 Hz, inertia: [10, 8, 6], angular_velocity: [0.01, -0.02, 0.005]}
+  gyro: {type: Gyro, rate: 10 Hz, angle_random_walk: 0.15 deg/sqrt(h)}
+  allocation: {type: WheelAllocation, rate: 10 Hz}
+  wheels: {type: ReactionWheels, spin_inertia: 0.01, max_torque: 0.5, inputs: {command: allocation.command}}
+  jets: {type: Thrusters, positions: [[0, 1, 0]], directions: [[0, 0, 1]], thrust: 1 N}
+faults: [{set: allocation.excluded, value: [false, true, false], from: 2 s}]
+record: {attitude.quaternion: 1 s, attitude.angular_velocity: 1 s, gyro.angular_velocity: 1 s}
+"""
+
+
+@pytest.fixture
+def actuated(build):
+    return build(ACTUATED, inputs=["allocation.torque", "jets.on_time"])
+
+
+def test_a_sampled_component_reads_an_input_in_the_instant_in_which_it_is_set(actuated):
+    control = {"type": "PdController", "rate": 10, "stiffness": 0, "damping": 3}
+    control["inputs"] = {"quaternion": "attitude.quaternion", "angular_velocity": "gyro.angular_velocity"}
+    result = actuated.scenario({"components.control": control, "allocation.inputs.torque": "control.torque"}).run()
+    flight = actuated.instance().begin()
+    for tick in range(40):
+        if tick == 15:  # another instance goes on, from a state that is between the outputs and the inputs
+            state, flight = flight.fmu.serializeFMUState(flight.fmu.getFMUState()), actuated.instance()
+            flight.fmu.setFMUState(flight.fmu.deserializeFMUState(state))
+            flight.time = 1.5
+        flight["allocation.torque"] = -3 * flight["gyro.angular_velocity"]
+        flight.to((tick + 1) / 10)
+    assert now(flight) == pytest.approx(at_the_end(result), abs=1e-14)
+
+
+def test_each_instant_in_which_an_input_is_set_gives_one_sample_with_its_last_value(actuated):
+    flight = actuated.instance()
+    flight["initial.attitude.angular_velocity"], flight["jets.thrust"] = [0, 0, 0], 2.0
+    flight.begin()
+    for time, on_times in enumerate([[0.1], [0.1], [], [0.5, 0.25]]):
+        for on_time in on_times:
+            flight["jets.on_time"] = on_time
+            flight.to(time)
+        flight.to(time + 1)
+    assert flight["attitude.angular_velocity"] == pytest.approx([2.0 * 0.45 / (10 - 0.01), 0, 0], abs=1e-14)
+
+
 def test_a_state_repeats_the_run_here_and_in_another_instance(plant):
     flight, other = plant.instance(), plant.instance()
     flight["seed"] = 5

@@ -3,6 +3,7 @@
 import numpy as np
 import pytest
 
+from cosim.fmu_export.algebra import eigenvalues
 from cosim.fmu_export.tape import Given, Tape
 from cosim.fmu_export.traced import Traced
 
@@ -35,6 +36,9 @@ def through_a_view(x):
         lambda x: np.where(x > 0, x, 5.0).sum() + x.max() - np.clip(x, -0.5, 0.5),
         lambda x: np.concatenate([np.repeat(x, 2), [1.0]]).reshape(7, 1).T,
         lambda x: np.sum(np.stack([x, x * x]), axis=1) + (x > 1.5).any() * 1.0,
+        lambda x: np.cross(MATRIX, x) + np.cross(x, (1.0, x[0], 2.0)),
+        lambda x: np.linalg.inv(MATRIX + np.diag(x)) * np.linalg.det(MATRIX * x),
+        lambda x: np.linalg.eigvalsh((MATRIX * x) @ MATRIX.T),
         through_a_view,
     ],
 )
@@ -59,7 +63,7 @@ def test_a_formula_is_followed(formula):
         lambda x: x.tolist(),
         lambda x: np.sort(x),
         lambda x: np.floor(x),
-        lambda x: np.linalg.inv(np.diag(x)),
+        lambda x: np.linalg.inv(np.diag(x[:2])),
         lambda x: np.zeros(3).__setitem__(..., x),
         lambda x: MATRIX[x > 0],
         lambda x: np.add(x, 1, out=np.zeros(3)),
@@ -67,6 +71,14 @@ def test_a_formula_is_followed(formula):
 )
 def test_a_use_that_is_not_followed_pins(use):
     assert "x" in traced(use)[0].reasons
+
+
+@pytest.mark.parametrize(
+    "moments", [(1, 1, 1), (1, 1, 2), (0, 1, 1), (-3, 1e-9, 1), (1, 1 + 1e-9, 1 + 2e-9), (2, 5, 6)]
+)
+def test_eigenvalues_are_right_to_rounding_even_where_they_coincide(moments):
+    for axes in (np.eye(3), *np.linalg.qr(np.random.default_rng(2).normal(size=(30, 3, 3))).Q):
+        assert eigenvalues(axes * moments @ axes.T) == pytest.approx(moments, abs=1e-14)
 
 
 def test_a_decision_becomes_a_guard():

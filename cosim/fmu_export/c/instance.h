@@ -15,11 +15,14 @@ typedef struct {
     int64_t is_started; /* whether the arena is at its first instant, with the values that are given now */
     int64_t has_ended;  /* by a component's wish, or at the end of the duration */
     double start_time;
-    int64_t is_unsent[SENDERS + 1];
+    int64_t has_new_inputs;      /* which have been set, and not sent yet */
+    int64_t is_set[SENDERS + 1]; /* in the present instant */
+    int64_t paused_words;
 } Progress;
 
 typedef struct {
     int64_t *memory;
+    int64_t *paused; /* if the FMU is PAUSING, the arena as it was before the sampled steps of the present instant */
     void *allocation, *environment;
     void (*logger)(void);
     Progress progress;
@@ -88,19 +91,27 @@ static Seconds seconds(int64_t ns) {
 
 /* Memory. Outside an instance, each relocated word holds the number of its target in place of an address. */
 
-static void load(Instance *instance, const void *words, int64_t count) {
+static void put_addresses(int64_t *words) {
+    for (int64_t index = 0; index < RELOCATIONS; index++) {
+        int64_t *word = words + relocations[index];
+        *word = *word > 0 && *word <= TARGETS ? (int64_t)(intptr_t)targets[*word - 1] : 0;
+    }
+}
+
+static void replace_arena(Instance *instance, const void *words, int64_t count) {
     int64_t *memory = instance->memory;
     if (memory[USED] > count) memset(memory + count, 0, (memory[USED] - count) * WORD);
     memcpy(memory, words, count * WORD);
-    for (int64_t index = 0; index < RELOCATIONS; index++) {
-        int64_t *word = memory + relocations[index];
-        *word = *word > 0 && *word <= TARGETS ? (int64_t)(intptr_t)targets[*word - 1] : 0;
-    }
     instance->has_outputs = 0;
 }
 
-static void save(const Instance *instance, int64_t *words) {
-    memcpy(words, instance->memory, instance->memory[USED] * WORD);
+static void load(Instance *instance, const void *words, int64_t count) {
+    replace_arena(instance, words, count);
+    put_addresses(instance->memory);
+}
+
+static void save(const int64_t *arena, int64_t *words) {
+    memcpy(words, arena, arena[USED] * WORD);
     for (int64_t index = 0; index < RELOCATIONS; index++) {
         int64_t *word = words + relocations[index], number = TARGETS;
         while (number && (int64_t)(intptr_t)targets[number - 1] != *word) number--;
@@ -130,7 +141,7 @@ static Instance *new_instance(const char *name, const char *token, const char *o
     instance->logger = logger;
     if (!obstacle && (!token || strcmp(token, TOKEN)))
         obstacle = "its binary and its modelDescription.xml are of different builds";
-    if (!obstacle && !(instance->allocation = calloc(CAPACITY_WORDS + 16, WORD)))
+    if (!obstacle && !(instance->allocation = calloc((PAUSING ? 2 : 1) * (size_t)CAPACITY_WORDS + 16, WORD)))
         obstacle = "there is no memory for it";
     if (obstacle) {
         fail(instance, "the FMU cannot be instantiated: %s.", obstacle);
@@ -138,11 +149,12 @@ static Instance *new_instance(const char *name, const char *token, const char *o
         return NULL;
     }
     instance->memory = (int64_t *)((char *)instance->allocation + -(uintptr_t)instance->allocation % 64);
+    instance->paused = instance->memory + CAPACITY_WORDS;
     reset(instance);
     return instance;
 }
 
-/* Errors of compiled code, in the words of runtime/scheduler.py. */
+/* Errors of compiled code. */
 
 static const char *owner_of(int64_t action) {
     for (int64_t index = 0; index < OWNERS; index++)
@@ -172,10 +184,7 @@ static Status explain(Instance *instance, const Raised *raised) {
         int has_diverged = diverged >= field->word && diverged < field->word + field->words;
         int is_sample = !diverged && exception->kind == NOT_FINITE && !strcmp(field->component, owner);
         if (has_diverged || (is_sample && !is_finite(memory, field)))
-            return fail(instance, "%s failed at t = %s s: %s is no longer finite. %s", field->component, now.text,
-                        field->name,
-                        field->is_integrated ? "It has diverged: look for an unstable loop, or shorten its step."
-                                             : "Check its formulas and its inputs.");
+            return fail(instance, "%s failed at t = %s s: %s", field->component, now.text, field->cause);
     }
     if (exception->kind == END_OF_RUN)
         return end(instance, "the run has ended at t = %s s. %s: %s", now.text, owner, exception->message);

@@ -25,11 +25,19 @@ static double draw(int64_t *memory, int64_t stream, int is_normal) {
 #endif
 #include "parameters.h"
 
-/* The inputs that have been set since the last step go out, each as a sample of this instant. */
-static Status send_inputs(Instance *instance) {
+/* The inputs that have been set in this instant go out, each as one sample of it. */
+static Status publish_inputs(Instance *instance) {
     Status status = OK;
     for (int64_t sender = 0; sender < SENDERS && !status; sender++)
-        if (instance->progress.is_unsent[sender]) status = act(instance, senders[sender]);
+        if (instance->progress.is_set[sender]) status = act(instance, senders[sender].publishing);
+    instance->progress.has_new_inputs = 0;
+    return status;
+}
+
+static Status hold_inputs(Instance *instance) {
+    Status status = OK;
+    for (int64_t sender = 0; sender < SENDERS && !status; sender++)
+        if (instance->progress.is_set[sender]) status = act(instance, senders[sender].holding);
     return status;
 }
 
@@ -48,9 +56,10 @@ static Status start(Instance *instance) {
     free(nodes);
     if (obstacle) return fail(instance, "%s", obstacle);
     /* Its default is a first sample too, which a fault can strike. The scenario's own `External` sends only if set. */
-    for (int64_t sender = 0; sender < NAMED_INPUTS; sender++) instance->progress.is_unsent[sender] = 1;
+    for (int64_t sender = 0; sender < NAMED_INPUTS; sender++) instance->progress.is_set[sender] = 1;
     Status status = STREAMS ? act(instance, FIRST_TICKS) : OK;
-    if (!status) status = send_inputs(instance);
+    if (!status) status = publish_inputs(instance);
+    if (!status) status = hold_inputs(instance);
     if (!status) status = run_to(instance, 0);
     instance->progress.is_started = status != ERROR;
     return status == ERROR ? ERROR : OK; /* the first step tells of an end */
@@ -78,7 +87,6 @@ static Status enter_initialization(Instance *instance) {
 
 static Status exit_initialization(Instance *instance) {
     if (!allows(instance, INITIALIZING, "leaving the initialisation") || start(instance)) return ERROR;
-    memset(instance->progress.is_unsent, 0, sizeof instance->progress.is_unsent);
     instance->progress.phase = STEPPING;
     return OK;
 }
@@ -121,6 +129,37 @@ static Status make_changes(Instance *instance, int64_t before_ns) {
     return status;
 }
 
+/* An importer reads the outputs of an instant, which must be finished for that, and only then sets its inputs. So the
+ * sampled steps of the instant are taken back, and are taken again with those inputs. The first instant starts over.
+ */
+static Status take_new_inputs(Instance *instance) {
+    int64_t now_ns = instance->memory[MACHINE_NOW_NS];
+    if (!now_ns) {
+        instance->progress.is_started = 0;
+        return start(instance) ? ERROR : instance->progress.has_ended ? DISCARD : OK;
+    }
+    if (PAUSING) {
+        memcpy(instance->paused + GIVEN, instance->memory + GIVEN, GIVEN_WORDS * WORD);
+        replace_arena(instance, instance->paused, instance->progress.paused_words);
+    }
+    Status status = publish_inputs(instance);
+    if (!status && PAUSING) status = run_to(instance, now_ns);
+    return status ? status : hold_inputs(instance);
+}
+
+/* Leaves the present instant, and finishes a later one. */
+static Status move_on(Instance *instance, int64_t end_ns) {
+    memset(instance->progress.is_set, 0, sizeof instance->progress.is_set);
+    Status status = make_changes(instance, end_ns);
+    if (!status && PAUSING) {
+        instance->memory[MACHINE_LIMIT_NS] = end_ns;
+        if ((status = act(instance, PAUSING)) || (status = run_to(instance, end_ns))) return status;
+        instance->progress.paused_words = instance->memory[USED];
+        memcpy(instance->paused, instance->memory, instance->memory[USED] * WORD);
+    }
+    return status ? status : run_to(instance, end_ns);
+}
+
 static Status advance(Instance *instance, double time, double step) {
     if (!(step >= 0 && isfinite(step))) return fail(instance, "a step of %g s is not possible.", step);
     if (!(fabs(time - time_of(instance)) * 1e9 <= 1e3 * slack_ns(time)))
@@ -128,11 +167,8 @@ static Status advance(Instance *instance, double time, double step) {
                     time_of(instance));
     int64_t now_ns = instance->memory[MACHINE_NOW_NS], wanted_ns = end_of_step(instance, time, step);
     int64_t end_ns = wanted_ns < DURATION_NS ? wanted_ns : DURATION_NS;
-    Status status = make_changes(instance, end_ns > now_ns ? now_ns + 1 : now_ns);
-    if (!status) status = send_inputs(instance);
-    memset(instance->progress.is_unsent, 0, sizeof instance->progress.is_unsent);
-    if (!status) status = make_changes(instance, end_ns);
-    if (!status) status = run_to(instance, end_ns);
+    Status status = instance->progress.has_new_inputs ? take_new_inputs(instance) : OK;
+    if (!status) status = end_ns > now_ns ? move_on(instance, end_ns) : run_to(instance, now_ns);
     if (!status && wanted_ns > end_ns)
         return end(instance, "the scenario has come to its end, after %s s. " LONGER, seconds(DURATION_NS).text);
     return status;

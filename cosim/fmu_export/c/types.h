@@ -32,12 +32,16 @@ typedef struct {
     const char *name;
 } Owner;
 
-/* An output or a state of floats. */
+/* An output or a state of floats, with what to say if it is not finite. */
 typedef struct {
     int64_t word, words;
-    const char *component, *name;
-    int is_integrated;
+    const char *component, *cause;
 } Field;
+
+/* The actions that send a sample of some inputs off, and that have continuous readers take it up. */
+typedef struct {
+    int64_t publishing, holding;
+} Sender;
 
 /* The arena holds a double, 64 bits and a byte for the first three. Only an importer's integers are narrow. */
 typedef enum { REAL, INTEGER, BOOLEAN, NARROW_INTEGER, NARROW_BOOLEAN } Type;

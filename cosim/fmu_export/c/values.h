@@ -92,10 +92,9 @@ static Status set_values(Instance *instance, const uint32_t *references, size_t 
             return fail(instance, "%s is no input and no parameter, so it cannot be set.", variable->name);
         for (int64_t element = 0; element < variable->count; element++)
             if (set_element(instance, variable, element, type, values, at++)) return ERROR;
-        if (variable->causality == INPUT && !progress->is_unsent[variable->sender]) {
-            progress->is_unsent[variable->sender] = 1;
-            if (progress->phase & BEFORE_THE_START) progress->is_started = 0;
-        }
+        if (variable->causality != INPUT) continue;
+        if (progress->phase & BEFORE_THE_START && !progress->is_set[variable->sender]) progress->is_started = 0;
+        progress->is_set[variable->sender] = progress->has_new_inputs = 1;
     }
     return OK;
 }
@@ -106,17 +105,21 @@ typedef struct {
     char token[40];
     int64_t words;
     Progress progress;
-    int64_t memory[];
+    int64_t memory[]; /* the arena's `words`, and then any `paused_words` */
 } State;
 
-static size_t state_bytes(const State *state) { return sizeof *state + state->words * WORD; }
+static size_t state_bytes(const State *state) {
+    return sizeof *state + (state->words + state->progress.paused_words) * WORD;
+}
 
 static Status get_state(Instance *instance, void **handle) {
     if (!allows(instance, ~FAILED, "getting the state")) return ERROR;
-    State *state = realloc(*handle, sizeof *state + instance->memory[USED] * WORD);
+    State head = {.token = TOKEN, .words = instance->memory[USED], .progress = instance->progress};
+    State *state = realloc(*handle, state_bytes(&head));
     if (!state) return fail(instance, "there is no memory for the state.");
-    *state = (State){.token = TOKEN, .words = instance->memory[USED], .progress = instance->progress};
-    save(instance, state->memory);
+    *state = head;
+    save(instance->memory, state->memory);
+    if (head.progress.paused_words) save(instance->paused, state->memory + head.words);
     *handle = state;
     return OK;
 }
@@ -125,6 +128,10 @@ static Status set_state(Instance *instance, const State *state) {
     if (!instance || !state) return fail(instance, "there is no state to set.");
     load(instance, state->memory, state->words);
     instance->progress = state->progress;
+    if (state->progress.paused_words) {
+        memcpy(instance->paused, state->memory + state->words, state->progress.paused_words * WORD);
+        put_addresses(instance->paused);
+    }
     return OK;
 }
 
@@ -161,8 +168,9 @@ static Status deserialize_state(Instance *instance, const void *bytes, size_t si
     if (size >= sizeof head) memcpy(&head, bytes, sizeof head);
     if (strncmp(head.token, TOKEN, sizeof head.token))
         return fail(instance, "this is no state of this build of the FMU.");
-    int is_whole = head.words >= IMAGE_WORDS && head.words <= CAPACITY_WORDS && size >= state_bytes(&head);
-    if (!is_whole || checksum_of(bytes, state_bytes(&head)) != head.checksum)
+    int is_whole = head.words >= IMAGE_WORDS && head.words <= CAPACITY_WORDS;
+    is_whole = is_whole && head.progress.paused_words >= 0 && head.progress.paused_words <= head.words;
+    if (!is_whole || size < state_bytes(&head) || checksum_of(bytes, state_bytes(&head)) != head.checksum)
         return fail(instance, "the state is damaged.");
     if (!(state = malloc(state_bytes(&head)))) return fail(instance, "there is no memory for the state.");
     *handle = memcpy(state, bytes, state_bytes(&head));
