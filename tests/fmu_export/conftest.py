@@ -124,6 +124,17 @@ class Built:
         return cosim.load(self.source, self.changes | (changes or {}))
 
 
+def unoptimized():
+    """Halves the C compiler's time. The plant, `pointing` and `cubesat` are still built as a user's FMUs are."""
+    return mock.patch.object(building, "_OPTIONS", (*building._OPTIONS, "-O0"))
+
+
+@pytest.fixture
+def quick_compiler():
+    with unoptimized():
+        yield
+
+
 @pytest.fixture(scope="session")
 def build(tmp_path_factory):
     """Builds an FMU, once, from a ready scenario's name or from the text of a scenario and of its Python file."""
@@ -135,12 +146,14 @@ def build(tmp_path_factory):
         versions = known.setdefault(repr((source, changes, code, options)), {})
         if version not in versions:
             folder = tmp_path_factory.mktemp("fmu")
+            is_shared = source in (PLANT, "pointing", "cubesat") and not changes
             if "\n" in source:
                 (folder / "own.py").write_text(code)
                 (folder / "scenario.yaml").write_text(source)
                 source = folder / "scenario.yaml"
             twin = next(iter(versions.values()), None)
-            versions[version] = Built(source, folder / "built.fmu", *changes, twin=twin, version=version, **options)
+            with contextlib.nullcontext() if is_shared else unoptimized():
+                versions[version] = Built(source, folder / "built.fmu", *changes, twin=twin, version=version, **options)
         return versions[version]
 
     return build

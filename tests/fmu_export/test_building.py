@@ -216,6 +216,7 @@ def run_command(*words):
     return CliRunner().invoke(app, ["build-fmu", *map(str, words)], catch_exceptions=False).output
 
 
+@pytest.mark.usefixtures("quick_compiler")
 def test_the_command_says_what_it_wrote_and_overwrites_only_by_force(build, plant_text, write):
     source = write("plant.yaml", plant_text)
     words = (
