@@ -56,6 +56,10 @@ def propagate(estimate: Indexable, gyro: Vector, span: float, angle_density: flo
             estimate[1 + row, column], estimate[1 + column, row] = estimate[1 + column, row], estimate[1 + row, column]
     for row in range(6):
         _carry(estimate[1 + row], turn, span)
+    for row in range(6):  # no update damps what is not symmetric, so rounding would stay in it for good
+        for column in range(row):
+            mean = 0.5 * (estimate[1 + row, column] + estimate[1 + column, row])
+            estimate[1 + row, column] = estimate[1 + column, row] = mean
     for axis in range(3):
         estimate[1 + axis, axis] += (angle_density + rate_density * span * span / 3.0) * span
         estimate[1 + axis, 3 + axis] -= 0.5 * rate_density * span * span

@@ -25,6 +25,7 @@ from .state_map import diagonal, inverse_of, state_map, wire_name
 
 _STEP, _FINER, _TRIES = 1e-6, 8.0, 4
 _AGREEMENT = 1e-4
+_ROUNDING = 1e-14  # what a signal near zero may inherit from numbers near 1, as a torque does from a quaternion
 _HIDDEN_PERIODS, _SPARE_RUNS, _MOST_HIDDEN, _HIDDEN_NOISE = 12, 4, 80, 3e-8
 _MOST_GROWTH = 1e3
 
@@ -54,8 +55,9 @@ def differences(
     """The derivative of a response, and a step that gives it. It is taken twice, to tell it from a jump.
 
     Finer steps get clear of a nearby limit. A last, coarser one rises above the rounding in a difference of samples.
+    If none agrees within the `noise` of each row's own size, the first is taken that does within `_ROUNDING`.
     """
-    worst = "the run"
+    worst, fallback = "the run", None
     for step in [*(first / _FINER ** (2 * count) for count in range(_TRIES)), first * _FINER**2]:
         try:
             coarse, fine = ((respond(size) - respond(-size)) / (2 * size) for size in (step, step / _FINER))
@@ -63,9 +65,14 @@ def differences(
             continue
         gap, size = np.abs(coarse - fine), np.maximum(np.abs(coarse), np.abs(fine))
         excess = gap - _AGREEMENT * size - noise * _FINER / step - 1e-7 * size.max(initial=0.0)
+        found = np.where(gap > 0.1 * size, 0.0, coarse), step
         if not (excess > 0).any():
-            return np.where(gap > 0.1 * size, 0.0, coarse), step
+            return found
+        if fallback is None and not (excess > _ROUNDING * _FINER / step).any():
+            fallback = found
         worst = rows[int(np.argmax(excess))] if step <= first else worst
+    if fallback:
+        return fallback
     cause = f"{worst} does not follow {name} smoothly, so there is no linear answer."
     raise refusal("linearize", f"{cause} Look for a quantiser or a switch, and remove it or choose another time.")
 
