@@ -152,6 +152,8 @@ def under_key(*path: str | int) -> Iterator[None]:
     try:
         yield
     except ValueError as error:
+        if isinstance(error, ScenarioError) and not error.faults:
+            raise  # it follows from a diagnostic that is on the list already
         inner = error.path if isinstance(error, BadValue) else ()
         raise BadValue((*path, *inner), str(error)) from None
 

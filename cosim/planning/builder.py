@@ -10,7 +10,7 @@ from typing import Any
 
 from cosim.authoring import values
 from cosim.authoring.component import Component, Native, Status, at_work, copy_of, traits_of
-from cosim.authoring.errors import suggestion
+from cosim.authoring.errors import ScenarioError, suggestion
 from cosim.authoring.fields import Input
 
 from .draft import Draft
@@ -74,7 +74,12 @@ class Builder:
 
     def find(self, name: str) -> str | None:
         """The full name that a `name` stands for in this component's group or around it, or None."""
-        return next((prefix + name for prefix in outwards(self._node(self.name).group) if prefix + name in self), None)
+        for whole in (prefix + name for prefix in outwards(self._node(self.name).group)):
+            if whole in self:
+                return whole
+            if whole in self._draft.reader.broken:
+                raise ScenarioError  # with no new diagnostic: the cause is on the list
+        return None
 
     def signal(self, name: str) -> Signal:
         """The `node` and the `field` that a `name` like "gyro.valid" stands for, in this group or around it."""

@@ -61,7 +61,7 @@ class ScenarioReader(NodeReader):
         super().__init__(diagnostics, context, find_type)
         self.nodes: dict[str, Node] = {}
         self.broken: set[str] = set()
-        self._groups: set[str] = set()
+        self._taken: set[str] = set()  # the names of groups and components, also of those that still wait
         self._waiting: list[Waiting] = []
         self._sketches: list[str] = []
 
@@ -96,10 +96,11 @@ class ScenarioReader(NodeReader):
         self, key: Any, entry: Any, path: KeyPath, prefix: str, group: str, owner: str, known: Mapping[str, Any]
     ) -> None:
         name = f"{prefix}{key}"
-        if not owner and (name in self.nodes or name in self._groups):
+        if not owner and name in self._taken:
             cause = "a flat group's members are named as if they stood beside it"
             self.diagnostics.add(path, f"there are two components named {name}: {cause}. Rename one.")
             return
+        self._taken.add(name)
         self.broken.add(name)
         with self.diagnostics.catching(path, name):
             if not isinstance(key, str) or not _NAME.fullmatch(key):
@@ -117,7 +118,6 @@ class ScenarioReader(NodeReader):
                         break
             elif isinstance(entry, Group):
                 keys = group_keys(entry)
-                self._groups.add(name)
                 members = {f"{prefix}{member}" for member, _ in member_paths(entry.components)} - self.broken
                 self.broken |= members  # in case `flat` is wrong
                 inner = prefix if is_flat(keys) else f"{name}."

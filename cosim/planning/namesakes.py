@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
+from contextlib import suppress
 from typing import Any
 
 from cosim.authoring.connections import WHOLE, connections_in, signal_of
@@ -39,7 +40,23 @@ def spelled_out(node: Node, names: Names) -> dict[str, Any]:
             _refuse_ambiguity(node, name, sources, names)
             filled = [{"from": signal_of(given[sources[0]], name), **connection} for connection in connections]
             inputs[name] = filled if len(filled) > 1 else filled[0]
+    _warn_of_unread(node, list(given), inputs, names)
     return inputs
+
+
+def _warn_of_unread(node: Node, whole: list[str], inputs: Mapping[str, Any], names: Names) -> None:
+    """Of a listed component that has lost its inputs to another of the list, as a guidance does to a filter."""
+    read = dict[str, set[str]]()
+    for name, given in inputs.items():
+        for connection in connections_in(given):
+            with suppress(ValueError):  # the wiring reports it
+                read.setdefault(name, set()).add(names.source(connection.get("from"), node.group, name).node)
+    for source in (source for source in whole if not any(source in nodes for nodes in read.values())):
+        lost = [name for name in offered_by(names.nodes[source]) if not read.get(name, set()).isdisjoint(whole)]
+        if lost:
+            cause = f"{node.name}.inputs lists {source}, but no input reads it."
+            remedy = f"Name both ends, like {{INPUT: {source}.{lost[0]}}}, or take it off the list."
+            names.diagnostics.warn((*node.path, "inputs"), f"{cause} {remedy}")
 
 
 def _refuse_ambiguity(node: Node, name: str, sources: list[str], names: Names) -> None:

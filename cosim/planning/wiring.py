@@ -157,10 +157,12 @@ class Wiring:
                 self._refuse_unconnected(node, field, target)
 
     def _refuse_unconnected(self, node: Node, field: Input, target: Signal) -> None:
-        fitting = [str(signal) for signal in self._near(node) if self.names.fits(signal, target)]
+        role, _, signal = field.source.partition(".")
+        # What has another role, like the Sun's position for the orbit's, is no stand-in.
+        near = (one for one in self._near(node) if not role or self.nodes[one.node].role in ("", role))
+        fitting = [str(one) for one in near if self.names.fits(one, target)]
         fitting.sort(key=lambda name: not name.endswith(f".{target.field}"))
         connection = f"`inputs: {{{target.field}: {next(iter(fitting), 'COMPONENT.SIGNAL')}}}`"
-        role, _, signal = field.source.partition(".")
         if not field.when_key:
             remedy = f"It needs the {role}'s {signal}: add that, or" if role else "Add"
             self.diagnostics.add(node.path, f"{self.names.described(target)} is not connected. {remedy} {connection}.")
