@@ -26,10 +26,9 @@ components:
   filter: {type: AttitudeFilter, angle_random_walk: 0.15 deg/sqrt(h), rate_random_walk: 5 deg/h/sqrt(h),
     boresight: *tracker, cross_axis_noise: 5 arcsec, boresight_noise: 55 arcsec, outlier_threshold: 6, history: 8,
     inputs: {gyro: gyro.angular_velocity, tracker: tracker.quaternion, tracker_valid: tracker.valid}}
-  to_sun: {type: Guidance, axis: [0, -1, 0], target: sun, second_axis: [-1, 0, 0.6], second_target: nadir,
-    inputs: navigation}
-  to_madrid: {type: Guidance, target: madrid, second_axis: [1, 0, 0], second_target: orbit_normal, inputs: navigation}
-  to_svalbard: {type: Guidance, target: svalbard, second_axis: [-1, 0, 0], second_target: nadir, inputs: navigation}
+  to_sun: {type: Guidance, axis: -y, target: sun, second_axis: [-1, 0, 0.6], second_target: nadir, inputs: navigation}
+  to_madrid: {type: Guidance, target: madrid, second_axis: +x, second_target: orbit_normal, inputs: navigation}
+  to_svalbard: {type: Guidance, target: svalbard, second_axis: -x, second_target: nadir, inputs: navigation}
   modes:
     type: Modes
     modes:

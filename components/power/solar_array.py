@@ -1,6 +1,5 @@
 """Solar cells on the spacecraft's panels, or on a wing of their own."""
 
-import re
 from typing import Any
 
 import numpy as np
@@ -32,12 +31,11 @@ def _read_faces(value: Any) -> list[Array]:
     normals = []
     for index, face in enumerate(value):
         with under_key(index):
-            if not isinstance(face, str):
-                normals.append(unit_rows((), read_numbers(face, Parameter(3))))
-            elif axis := re.fullmatch(r"([-+−]?) *([xyz])", face.strip().lower()):
-                normals.append((1 if axis[1] in ("", "+") else -1) * np.eye(3)["xyz".index(axis[2])])
-            else:
-                raise ValueError(f"{face!r} is no face. Give its outward normal, like +x, -y or [0, 1, 1].")
+            try:
+                normal = read_numbers(face, Parameter(3))
+            except ValueError:
+                raise ValueError(f"{face!r} is no face. Give its outward normal, like +x, -y or [0, 1, 1].") from None
+            normals.append(unit_rows((), normal))
     return normals
 
 

@@ -127,7 +127,8 @@ def field_value(field: Field, value: Any) -> NDArray[Any]:
     is_unbounded = isinstance(field.default, float) and math.isinf(field.default)
     if is_unbounded and isinstance(value, float) and value == field.default:
         return np.array(value)
-    array = numbers(value, field.unit, field.dtype)
+    is_direction = not field.unit and field.dtype is float and field.shape[-1:] == (3,)
+    array = numbers(_with_axes(value) if is_direction else value, field.unit, field.dtype)
     if isinstance(field, Parameter):
         bounds = {"above": field.above, "at least": field.at_least, "at most": field.at_most}
         for words, bound in bounds.items():
@@ -136,6 +137,15 @@ def field_value(field: Field, value: Any) -> NDArray[Any]:
                 advice = f" A bare number is radians: write degrees like {value} deg." if is_bare_angle else ""
                 raise ValueError(f"must be {words} {f'{bound:g} {field.unit}'.strip()}, not {value}.{advice}")
     return array
+
+
+def _with_axes(value: Any) -> Any:
+    """A direction or a list of them, with a unit vector in the place of each axis that is named, like -y."""
+    if isinstance(value, list | tuple):
+        return [_with_axes(row) if isinstance(row, str) else row for row in value]
+    if isinstance(value, str) and (axis := re.fullmatch(r"([-+−]?) *([xyz])", value.strip().lower())):
+        return [(1 if axis[1] in ("", "+") else -1) * (name == axis[2]) for name in "xyz"]
+    return value
 
 
 def is_inertia(field: Field) -> bool:
