@@ -14,6 +14,21 @@ _CHARGE, _UNSERVED = 0, 2
 _SOURCE_STEPS, _LONGEST_PERIOD_NS = 10, 10**10
 
 
+def _spacecraft(builder: Builder, group: str) -> str:
+    """The prefix of the innermost group, from this one outwards, that has an orbit or an attitude, if any."""
+    while group:
+        if builder.peer("orbit", group[:-1]) or builder.peer("attitude", group[:-1]):
+            return group
+        group = group[: group.rfind(".", 0, -1) + 1]
+    return ""
+
+
+def _has_no_bus(builder: Builder, name: str) -> bool:
+    """Whether a component has a signal for a battery that no input reads."""
+    fields, read = builder[name].fields, {wire.source.field for wire in builder.out_of(name)}
+    return any(getattr(fields[key], "target", "").startswith("power_bus.") for key in fields.keys() - read)
+
+
 @built_in
 class Battery(Continuous, role="power_bus", integrator="rkf45"):
     """A store of energy. Solar arrays, loads, wheels and rods connect to it by themselves.
@@ -41,13 +56,34 @@ class Battery(Continuous, role="power_bus", integrator="rkf45"):
 
     @expands
     def _choose_clock(self, builder: Builder) -> None:
-        """A few steps of the fastest source. Each change of a command throws away the step that is under way."""
+        """A few steps of the fastest source, and at most one of its commands: each throws away the step under way."""
         if not 0 <= self.state_of_charge <= 1:
             raise BadValue("state_of_charge", "it runs from 0 to 1. Write a percentage with its sign, like 80 %.")
         if not builder[builder.name].timing.period_ns:
-            periods = [builder[name].timing.period_ns for name in builder.upstream(builder.name)]
-            period_ns = min([_LONGEST_PERIOD_NS, *(round(_SOURCE_STEPS * period) for period in periods if period)])
+            sources = builder.upstream(builder.name)
+            periods = [_SOURCE_STEPS * (builder[name].timing.period_ns or 0) for name in sources]
+            for node, signal in (wire.source for name in sources for wire in builder.into(name)):
+                if not builder[node].is_continuous and builder[node].fields[signal].dtype is float:
+                    periods.append(builder[node].timing.period_ns or 0)
+            period_ns = min([_LONGEST_PERIOD_NS, *(round(period) for period in periods if period)])
             builder.set_clock(builder.name, period=f"{period_ns} ns")
+
+    @expands
+    def _keep_to_its_spacecraft(self, builder: Builder) -> None:
+        """A role is looked for outwards, which may lead into another spacecraft, and never into a group within."""
+        group = builder[builder.name].group
+        own = _spacecraft(builder, group)
+        for wire in builder.into(builder.name):
+            source = builder[wire.source.node]
+            if wire.path == source.path and source.group != group and _spacecraft(builder, source.group) != own:
+                builder.disconnect(wire)
+        if own == group:
+            return
+        for name in (name for name in builder if name.startswith(own) and not name.startswith(group)):
+            if _has_no_bus(builder, name) and _spacecraft(builder, builder[name].group) == own:
+                cause = f"{name} does not reach {builder.name}, which lies in a group of its own."
+                warnings.warn(f"{cause} Move the battery out of it, or give the group `flat: true`.", stacklevel=1)
+                return
 
     def initialize(self) -> None:
         self._shares = (self.state_of_charge, 1.0 - self.state_of_charge, 0.0)

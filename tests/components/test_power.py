@@ -118,3 +118,18 @@ def test_a_loop_with_an_integrating_gyro_and_a_battery_has_the_poles_of_its_law(
     }
     answer = linearize(Scenario(duration=100, components=components), at=80)
     assert answer.stable and answer.growth_rate == pytest.approx(-0.2, rel=0.01)
+
+
+@pytest.mark.parametrize(("own", "watts"), [({}, 5), ({"orbit": ORBIT}, 2), ({"attitude": ATTITUDE}, 2)], ids=str)
+def test_a_group_draws_on_the_battery_unless_it_is_another_spacecraft(run, own, watts):
+    inner = {"type": "Group", "components": {"camera": {"type": "Load", "power": 3}}}
+    components = {"orbit": ORBIT, "battery": BATTERY, "bus": {"type": "Load", "power": 2}}
+    components["other"] = {"type": "Group", "components": {**own, "payload": inner}}
+    (energy,) = run(components, "battery.energy", 100, 100)
+    assert energy[0] - energy[1] == pytest.approx(100 * watts)
+
+
+def test_a_battery_that_its_spacecrafts_loads_cannot_find_gets_a_warning():
+    components = {"bus": {"type": "Load", "power": 2}, "eps": {"type": "Group", "components": {"battery": BATTERY}}}
+    with pytest.warns(UserWarning, match="bus does not reach eps.battery"):
+        Scenario(duration=1, components=components).check()
