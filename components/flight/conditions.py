@@ -2,6 +2,7 @@
 
 import math
 import re
+import warnings
 from collections.abc import Mapping
 from typing import Any, NamedTuple
 
@@ -10,11 +11,13 @@ import numpy as np
 from cosim.authoring import values
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.fields import Data, Field, Input, Option, Output, SampleTime, Value
+from cosim.formats.numerals import is_number
 from cosim.planning.builder import Builder
 from cosim.units import ANY_UNIT, to_si
 
 _SIZES = ("", "abs", "norm", "largest", "smallest")  # in the order in which `Watch.step` lists them
 _FORMS = "Write it like `filter.valid`, `not eclipse.in_shadow` or `norm(filter.angular_velocity) < 1 deg/s`."
+_SHARES = ("state_of_charge", "sunlit_fraction")  # signals that run from 0 to 1
 _LONGEST = 1000  # characters
 _SIGNAL = r"(?P<signal>[^\W\d][\w.-]*) ?(?:\[ ?(?P<element>\d{1,9}) ?\])?"
 _FLAG = re.compile(rf"(?P<negation>not )?{_SIGNAL}")
@@ -135,8 +138,23 @@ def _bounds(condition: Condition, field: Field) -> tuple[float, float, bool]:
     elif is_equality and field.dtype is float:
         raise ValueError(f"{name} is a real number, which is hardly ever exactly equal to another. Use < or >.")
     else:
-        number = to_si(condition.value, field.unit)
+        number = _threshold(condition, field)
     if is_equality:
         return number, number, relation == "!="
     is_below = relation in ("<=", ">")  # `>` is the negation of `<=`, and `<` that of `>=`
     return (-math.inf if is_below else number), (number if is_below else math.inf), relation in ("<", ">")
+
+
+def _threshold(condition: Condition, field: Field) -> float:
+    """In SI. A bare number whose unit was forgotten would make the condition hold always, or never."""
+    name, value = condition.signal, condition.value
+    if re.fullmatch(r"[^\W\d][\w-]*\.[\w.-]+", value):
+        remedy = "To compare two signals, give them to a `Compare` block, and name its `value` here."
+        raise ValueError(f"a condition compares a signal with a number, and {value} is none. {remedy}")
+    number = to_si(value, field.unit)
+    if is_number(value) and name.rpartition(".")[2] in _SHARES and number > 1:
+        raise ValueError(f"{name} runs from 0 to 1. Write a percentage with its sign, like {value} %.")
+    if is_number(value) and field.unit == "rad" and 6.3 < abs(number) <= 360:
+        cause = f"{name} is compared with {value} rad, since a bare number is SI."
+        warnings.warn(f"{cause} If you meant deg, write {value} deg; if not, {value} rad.", stacklevel=1)
+    return number

@@ -68,7 +68,8 @@ def _of_tracker(given: str, builder: Builder) -> list[Cone]:
     trackers = [name for name in builder if builder[name].keys.keys() & _EXCLUSIONS.keys()]
     if (name := builder.find(given)) is None or name not in trackers:
         cause = f"{given!r} is no star tracker with a `sun_exclusion` or an `earth_exclusion`."
-        raise ValueError(f"{cause} Name one, or give a cone like {_EXAMPLE}.{suggestion(given, trackers)}")
+        known = suggestion(given, trackers) if trackers else ""
+        raise ValueError(f"{cause} Name one, or give a cone like {_EXAMPLE}.{known}")
     if builder[name].options.get("parent") is not None:
         cause = f"{given} sits on a body that moves, and a slew knows only cones that are fixed in the hub."
         raise ValueError(f"{cause} Give a cone that is wide enough for that motion, like {_EXAMPLE}.")

@@ -18,13 +18,16 @@ from cosim.astro.quaternions import (
 from cosim.authoring.component import built_in
 from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Derived, Input, Output, Parameter, SampleTime, State, Value
+from cosim.authoring.hooks import expands
 from cosim.numerics.vectors import Vector, add, cross, dot, norm, perpendicular, scale, subtract, unit, vector
+from cosim.planning.builder import Builder
 
 from ..directions import turn_onto, unit_rows
 from . import kalman
 from .outliers import TRACKER, Screening
 from .sightings import KINDS, REFERENCES
 from .wahba import BODY, REFERENCE, WEIGHT, best_pair, part, triad
+from .wiring_checks import warn_if_flag_is_unread, warn_if_too_late
 
 # A filed measurement is its time, and then a quaternion, or a body direction and its weight.
 _TAKEN, _VALUE, _WEIGHT, _NONE = 0, 1, 4, -1.0
@@ -54,7 +57,7 @@ class AttitudeFilter(Screening):
     history: Value = Parameter(default=32, dtype=int, at_least=2, at_most=10_000, doc="How many ticks it remembers.")
     gyro = Input(3, "rad/s")
     tracker = Input(4, default=0, doc="A measured quaternion, from a star tracker or a Quest.")
-    tracker_valid = Input(dtype=bool, default=True)
+    tracker_valid = Input(dtype=bool, default=True, doc="The tracker's `valid`: while blind, it repeats a sample.")
     quaternion = Output(4, default=[0, 0, 0, 1])
     angular_velocity = Output(3, "rad/s", doc="The gyro's, less the bias.")
     bias: Value = Output(3, "rad/s", doc="As a key, it is the first guess.")
@@ -82,6 +85,12 @@ class AttitudeFilter(Screening):
     _estimates = Derived(("history", *kalman.ESTIMATE_SHAPE))
     _unit_boresight = Derived(3)
     _initial_errors = Derived(2, doc="Of the attitude and the bias, as it started with them.")
+
+    @expands
+    def _check_wiring(self, builder: Builder) -> None:
+        builder.allow_changes("history")
+        warn_if_flag_is_unread(builder, "tracker", "tracker_valid")
+        warn_if_too_late(builder, ("tracker", *REFERENCES), self.history)
 
     def configure(self) -> None:
         super().configure()

@@ -10,7 +10,6 @@ from typing import Any
 import numpy as np
 
 from cosim.astro.quaternions import with_sign_of
-from cosim.astro.tables import DAY
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.errors import BadValue, under_key
 from cosim.authoring.fields import Data, Field, Input, Option, Output, State, Value
@@ -27,6 +26,7 @@ from .mode_parts import ACCELERATION, IS_VALID, OFFER_WIDTH, RATE, TIME, Enabler
 from .motion import ZERO, Turning, quaternion_of, turned_on
 from .timeline import Rule, read_timeline, read_transitions
 from .wahba import part
+from .wiring_checks import warn_if_unguided
 
 _MOST = 64  # modes; and as many transitions, and different conditions
 _NAME = re.compile(r"[^\W\d][\w-]{0,99}")
@@ -116,7 +116,7 @@ class Modes(Component, role="modes"):
         timeline, names = self.timeline, list(self.modes)
         if isinstance(timeline, str | Path):
             timeline = file_path(timeline, builder.folder("timeline"))
-        self._rules = read_transitions(self.transitions, names), read_timeline(timeline, names, self.context.epoch)
+        self._rules = read_transitions(self.transitions, names), read_timeline(timeline, names, self.context)
         if len(self._rules[0]) > _MOST:
             raise BadValue("transitions", f"it takes up to {_MOST}. Merge some: `from` takes a list of modes.")
         for slot, (condition, rule) in enumerate(self._conditions().items()):
@@ -141,6 +141,8 @@ class Modes(Component, role="modes"):
                 with under_key("modes", mode, "enables"):
                     enabling.setdefault(switch_of(builder, law), []).append(mode)
         for (law, switch), modes in enabling.items():
+            if any("guidance" in self.modes[mode] for mode in modes):
+                warn_if_unguided(builder, law)
             enabler = _added(builder, f"{law}_{switch}", Enabler(is_enabling=[name in modes for name in self.modes]))
             for wire in (wire for wire in builder.into(law) if wire.target.field == switch):
                 if switch != "enabled":
@@ -167,10 +169,6 @@ class Modes(Component, role="modes"):
         slots = [guidances.index(keys["guidance"]) if "guidance" in keys else -1 for keys in self.modes.values()]
         self._guidances = np.array(slots, float)
         self._transitions, self._commands = map(self._table, self._rules)
-        dated = [rule.at for rule in self._rules[1] if rule.is_dated]
-        if dated and (dated[-1] < 0 or dated[0] > self.context.duration + DAY):  # a run that is cut short is no slip
-            cause = f"no date of {self.context.name}.timeline lies within the run: the first is at t = {dated[0]:g} s."
-            warnings.warn(f"{cause} Check `epoch` and `duration`.", stacklevel=1)
 
     def _table(self, rules: list[Rule]) -> Any:
         slots = {condition: slot for slot, condition in enumerate(self._conditions())}

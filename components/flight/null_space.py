@@ -1,6 +1,7 @@
 """Holds the speeds of redundant wheels, by torques that cancel on the body."""
 
 import math
+import warnings
 
 import numpy as np
 
@@ -12,8 +13,11 @@ from cosim.numerics.vectors import add, dot, scale
 from ..directions import unit_rows
 from ..least_squares import NEARLY_ZERO, solve_symmetric, with_outer_product
 
-_LEAST_SHARE = 0.1  # of the target's momenta that must lie in the null space
-_RPM = math.pi / 30.0
+_LEAST_SHARE, _FAIR_SHARE = 0.1, 0.5  # of the target's momenta in the null space: less is refused, or warned of
+
+
+def _in_rpm(speeds: Value) -> str:
+    return f'"{(speeds * 30.0 / math.pi).round().astype(int).tolist()} rpm"'
 
 
 @built_in
@@ -42,12 +46,20 @@ class NullSpaceControl(Component):
         projection = np.eye(len(axes)) - axes @ np.linalg.pinv(axes, 1e-6)
         if projection.trace() < 0.5:
             raise BadValue("axes", f"these {len(axes)} wheels have no null space: any torque moves the body. Add one.")
+        if self.time_constant < (period := self.context.period or 0.0):
+            cause = f"it is shorter than the law's period of {period:g} s, so the speeds would overshoot or diverge."
+            raise BadValue("time_constant", f"{cause} Make it several periods long, or raise the rate.")
         wanted = self.spin_inertia * self.target_speed
-        if np.linalg.norm(projection @ wanted) < _LEAST_SHARE * np.linalg.norm(wanted):
-            pattern = projection[projection.diagonal().round(9).argmax()] / self.spin_inertia
-            speeds = pattern / np.abs(pattern).max() * np.abs(self.target_speed).max() / _RPM
-            example = f'"{speeds.round().astype(int).tolist()} rpm"'
-            raise BadValue("target_speed", f"these speeds would turn the body. Give some that cancel, like {example}.")
+        held = projection @ wanted
+        if np.linalg.norm(held) >= _FAIR_SHARE * np.linalg.norm(wanted):
+            return
+        pattern = projection[projection.diagonal().round(9).argmax()] / self.spin_inertia
+        example = _in_rpm(pattern / np.abs(pattern).max() * np.abs(self.target_speed).max())
+        remedy = f"Give some that cancel, like {example}."
+        if np.linalg.norm(held) < _LEAST_SHARE * np.linalg.norm(wanted):
+            raise BadValue("target_speed", f"these speeds would turn the body. {remedy}")
+        cause = f"{self.context.name}.target_speed mostly turns the body, so it holds only"
+        warnings.warn(f"{cause} {_in_rpm(held / self.spin_inertia)} of it. {remedy}", stacklevel=1)
 
     def step(self, t: float, dt: float) -> None:
         matrix, on_body = NEARLY_ZERO, (0.0, 0.0, 0.0)

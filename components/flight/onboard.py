@@ -9,10 +9,13 @@ from cosim.astro.magnetic import igrf_field, igrf_table
 from cosim.astro.orientation import fixed_to_inertial_state, inertial_to_fixed, true_pole
 from cosim.authoring.component import Component, built_in
 from cosim.authoring.fields import Data, Derived, Input, Output, Parameter, SampleTime, State, Value
+from cosim.authoring.hooks import expands
 from cosim.numerics.vectors import Indexable, Vector, add, norm, scale, subtract, times, transposed_times, unit, vector
+from cosim.planning.builder import Builder
 
 from ..environment import tables
 from ..environment.shadows import Shadows
+from .wiring_checks import warn_if_flag_is_unread
 
 _LONGEST_STEP = 10.0  # seconds; RK4 then errs far less than what J2 leaves out
 
@@ -27,7 +30,7 @@ class OrbitNavigation(Component):
     fix_weight: Value = Parameter(default=1, above=0, at_most=1, doc="Below 1, a fix is blended with the prediction.")
     position_fixed = Input(3, "m", doc="From a Gps.")
     velocity_fixed = Input(3, "m/s")
-    fix_valid = Input(dtype=bool, default=True)
+    fix_valid = Input(dtype=bool, default=True, doc="The receiver's `valid`, without which an outage goes unnoticed.")
     position = Output(3, "m", doc="Zero before the first fix. As a key, with `velocity`, it is a start without one.")
     velocity = Output(3, "m/s")
     valid = Output(dtype=bool)
@@ -38,6 +41,10 @@ class OrbitNavigation(Component):
     _gravity = Derived(3, doc="GM, J2 and the radius.")
     _is_tilted = Derived(dtype=bool)
     _orientation = Data(2)
+
+    @expands
+    def _check_wiring(self, builder: Builder) -> None:
+        warn_if_flag_is_unread(builder, "position_fixed", "fix_valid")
 
     def configure(self) -> None:
         body = tables.central_body(self.context)

@@ -36,6 +36,7 @@ from .slew_route import (
 )
 
 _HALF_ANGLE, _IS_LIMB = 3, 4  # of a cone's shape, after its axis
+_NOTABLE_LAG = math.radians(0.1)
 _CHECK_STEPS, _SEARCH_STEPS = 4, 12  # the steps of a trial until a route is checked again: if it was clear, and if not
 
 
@@ -48,7 +49,8 @@ class Slew(Following, Lines):
     never reaches the rate ω. Once it has arrived, it moves with the guidance.
 
     Where that turn would cross a cone, it goes by way of a waypoint. It never refuses the guidance: if that lies in a
-    cone, or no way round is found, `clearance` falls below zero and the run ends with a warning.
+    cone, or no way round is found, `clearance` falls below zero and the run ends with a warning. So it does
+    if the guidance has turned faster than `max_rate`.
     """
 
     guidance: Value = Option(read_name, doc="The name of the `Modes`, or of any guidance, that it follows.")
@@ -81,6 +83,9 @@ class Slew(Following, Lines):
     _deepest = State(unit="rad", doc="How far the reference has been inside a cone, with when and in which.")
     _deepest_time = State(unit="s")
     _deepest_cone = State(dtype=int)
+    _outrun = State(unit="rad", doc="How far the guidance has turned beyond `max_rate`, and its peak rate, with when.")
+    _peak_rate = State(unit="rad/s")
+    _peak_time = State(unit="s")
     _shapes = Data(2)
     _cones = Derived((MOST_CONES, CONE_WIDTH))
 
@@ -108,6 +113,10 @@ class Slew(Following, Lines):
         self._note_clearance(t, now)
 
     def terminate(self) -> None:
+        if self._outrun > _NOTABLE_LAG:
+            peak = f"{math.degrees(self._peak_rate):.3g} deg/s at t = {self._peak_time:g} s"
+            cause = f"{self.context.name} fell behind its guidance, which turned faster than `max_rate`: {peak}."
+            warnings.warn(f"{cause} Raise `max_rate`, or lower the guidance's `max_twist_rate`.", stacklevel=1)
         if self._deepest > 0.0:
             cone = self.keep_out[self._deepest_cone]
             about = "limb" if cone.is_limb else cone.target.name or cone.target.kind
@@ -128,6 +137,7 @@ class Slew(Following, Lines):
 
     def _steer(self, t: float, now: Turning, limits: Limits, was_following: bool) -> Turning:
         goal = self.goal_at(t)
+        self._note_pace(t, norm(goal.rate), limits)
         if not was_following or norm(turn_between(self._expected, goal.quaternion)) > TRIAL_ANGLE:
             self._has_waypoint, self._next_check = False, t
         self._expected = turned_on(goal, limits.step).quaternion
@@ -179,6 +189,12 @@ class Slew(Following, Lines):
                     drift[axis],
                 )
             cone[ANGLE], cone[WANTED] = angle, 0.0
+
+    def _note_pace(self, t: float, rate: float, limits: Limits) -> None:
+        if rate > limits.rate:
+            self._outrun += (rate - limits.rate) * limits.step
+            if rate > self._peak_rate:
+                self._peak_rate, self._peak_time = rate, t
 
     def _note_clearance(self, t: float, now: Turning) -> None:
         self.clearance = math.pi

@@ -79,6 +79,9 @@ def looked_up(target: Target, builder: Builder) -> Target:
     if name is None or not {"latitude", "longitude"} <= builder[name].keys.keys():
         places = [other for other in builder if {"latitude", "longitude"} <= builder[other].keys.keys()]
         cause = f"{target.name!r} is no direction, and no component with a `latitude` and a `longitude`."
+        if builder.peer("orbit", target.name.removesuffix(".orbit")):
+            inputs = "the inputs `target_position` and `target_velocity`"
+            raise ValueError(f"{cause} For another spacecraft, write `spacecraft`, and connect {inputs}.")
         raise ValueError(f"{cause}{suggestion(target.name, [*_WORDS, *places])}")
     builder.allow_changes(*_PLACE_KEYS)  # flight software keeps the coordinates that it was given
     place = builder[name]

@@ -3,12 +3,15 @@
 import datetime
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from pathlib import Path
 from typing import Any
 
+from cosim.astro.tables import DAY
 from cosim.astro.time import Epoch
+from cosim.authoring.context import Context
 from cosim.authoring.errors import BadValue, KeyPath, under_key
 from cosim.authoring.fields import Parameter
 from cosim.authoring.values import choice
@@ -38,6 +41,7 @@ class Rule:
     after: float
     at: float
     is_dated: bool
+    is_like_a_clock: bool
 
     @property
     def is_timed(self) -> bool:
@@ -62,7 +66,7 @@ def read_transitions(entries: Any, modes: Sequence[str]) -> list[Rule]:
     return rules
 
 
-def read_timeline(entries: Any, modes: Sequence[str], epoch: Epoch) -> list[Rule]:
+def read_timeline(entries: Any, modes: Sequence[str], context: Context) -> list[Rule]:
     """The commands of a list, or of the CSV file at a path."""
     rules = []
     if isinstance(entries, Path):
@@ -72,20 +76,41 @@ def read_timeline(entries: Any, modes: Sequence[str], epoch: Epoch) -> list[Rule
             source = Source(entries)
             for line, cells in read_commands(source, MOST_RULES):
                 try:
-                    rules.append(_command(("timeline",), str(source.place(line)), cells, modes, epoch))
+                    rules.append(_command(("timeline",), str(source.place(line)), cells, modes, context))
                 except ValueError as error:
                     raise source.error(line, str(error)) from None
     else:
         for index, entry in enumerate(_listed("timeline", entries)):
             with under_key("timeline", index):
-                rules.append(_command(("timeline", index), "", entry, modes, epoch))
+                rules.append(_command(("timeline", index), "", entry, modes, context))
     latest = -math.inf
     for rule in (rule for rule in rules if rule.at > -math.inf):
         if rule.at < latest:
             cause = f"its time, t = {rule.at:g} s, is before that of an earlier command, t = {latest:g} s."
             raise rule.refusal("at", f"{cause} List the commands in their order.")
         latest = rule.at
+    _warn_of_missed_run([rule for rule in rules if rule.at > -math.inf], context)
     return rules
+
+
+def _warn_of_missed_run(timed: list[Rule], context: Context) -> None:
+    """A run that is cut short is no slip. Dates that are far off are one, and so are dates that were read as spans."""
+    name, epoch, duration = f"{context.name}.timeline", context.epoch, context.duration
+    dated = [rule.at for rule in timed if rule.is_dated]
+    if dated and (dated[-1] < 0 or dated[0] > duration + DAY):
+        cause = f"no date of {name} lies within the run: the first is at t = {dated[0]:g} s."
+        warnings.warn(f"{cause} Check `epoch` and `duration`.", stacklevel=1)
+    if dated or not timed or (first := timed[0].at) <= duration:
+        return
+    readings = {
+        f"a modified Julian date, write MJD {first}": (first - epoch.modified_julian_date()) * DAY,
+        f"a Julian date, write JD {first}": (first - epoch.julian_date()) * DAY,
+    }
+    if timed[0].is_like_a_clock:
+        readings["a time of day, write its date too"] = first - epoch.day_and_seconds()[1]
+    for remedy in (remedy for remedy, time in readings.items() if -1e-3 <= time <= duration):
+        cause = f"the times of {name} count from the start, and the first, {first:g} s, lies after the run's end."
+        warnings.warn(f"{cause} If it is {remedy}.", stacklevel=1)
 
 
 def _listed(key: str, entries: Any) -> Sequence[Any]:
@@ -106,8 +131,8 @@ def _readers(modes: Sequence[str]) -> Readers:
     return {"from": numbers, "to": number, "when": read_conditions, "for": _SPAN, "after": _SPAN}
 
 
-def _command(path: KeyPath, line: str, entry: Any, modes: Sequence[str], epoch: Epoch) -> Rule:
-    readers = {**_readers(modes), "at": lambda value: _instant(value, epoch)}
+def _command(path: KeyPath, line: str, entry: Any, modes: Sequence[str], context: Context) -> Rule:
+    readers = {**_readers(modes), "at": lambda value: _instant(value, context.epoch)}
     keys = read_mapping(entry, readers, ["to"], f"{{at: 5 min, to: {modes[-1]}}}")
     if not keys.keys() & {"at", "when", "after"}:
         raise ValueError("nothing sets it off. Give it `at`, `when` or `after`.")
@@ -117,14 +142,14 @@ def _command(path: KeyPath, line: str, entry: Any, modes: Sequence[str], epoch: 
 def _rule(path: KeyPath, line: str, keys: Mapping[str, Any]) -> Rule:
     if "for" in keys and "when" not in keys:
         raise BadValue("for", "`for` is how long a condition must hold. Add `when`, or use `after`.")
-    times = keys.get("for", 0.0), keys.get("after", 0.0), *keys.get("at", (-math.inf, False))
+    times = keys.get("for", 0.0), keys.get("after", 0.0), *keys.get("at", (-math.inf, False, False))
     return Rule(path, line, keys["to"], keys["from"], keys.get("when", ()), *times)
 
 
-def _instant(value: Any, epoch: Epoch) -> tuple[float, bool]:
-    """The seconds since the start, and whether they were given as a date."""
+def _instant(value: Any, epoch: Epoch) -> tuple[float, bool, bool]:
+    """The seconds since the start, whether they were given as a date, and whether as hours, minutes and seconds."""
     if isinstance(value, str) and (looks_like_date(value.strip()) or re.match(r"\s*M?JD\b", value, re.IGNORECASE)):
-        return read_date(value) - epoch, True
+        return read_date(value) - epoch, True, False
     if isinstance(value, Epoch | datetime.datetime):
-        return (value if isinstance(value, Epoch) else Epoch(value)) - epoch, True
-    return read_numbers(value, _SPAN), False
+        return (value if isinstance(value, Epoch) else Epoch(value)) - epoch, True, False
+    return read_numbers(value, _SPAN), False, ":" in str(value)

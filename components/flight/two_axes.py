@@ -17,6 +17,7 @@ from .lines import EPHEMERIS, KIND, MIN_ELEVATION, NADIR, ORIENTATION, PLACE, RA
 from .motion import ZERO, Moving, crossed, direction_of
 from .targets import looked_up, read_target
 from .wahba import part
+from .wiring_checks import warn_if_taken_as_measured
 
 _LINED_UP = 1e-7  # the sine of the angle between two directions that fix no twist
 _TARGETS = (
@@ -48,10 +49,11 @@ class Guidance(Aiming, Lines):
     _time = State(unit="s", default=-1, doc="Of the last tick, or below zero if that had nothing to point at.")
 
     @expands
-    def _find_places(self, builder: Builder) -> None:
+    def _look_around(self, builder: Builder) -> None:
         for key in ("target", "second_target"):
             with under_key(key):
                 setattr(self, key, looked_up(getattr(self, key), builder))
+        warn_if_taken_as_measured(builder)
 
     def configure(self) -> None:
         super().configure()

@@ -79,9 +79,13 @@ def order_shown(text: str) -> str | None:
 def read_date(text: str, scale: str | None = None, order: str = "", zone: tzinfo | None = None) -> Epoch:
     """Takes what `Epoch` does, and the likes of "12 Jan 2007 00:00:00", "12.1.2007 0:00" and "1/31/2007 3:00 PM".
 
+    It takes "JD 2454112.5" and "MJD 54112" too.
     `order` is one of ORDERS, and `zone` is that of a date which names none.
     """
     text = " ".join(text[:100].split())
+    if julian := re.fullmatch(r"(M?JD) *(\d{1,7})(\.\d*)? *([A-Z1]{2,3})?", text.upper()):
+        make = Epoch.from_julian_date if julian[1] == "JD" else Epoch.from_modified_julian_date
+        return make(int(julian[2]), float(f"0{julian[3] or ''}"), julian[4] or scale or "utc")
     for pattern, replacement in _RESPELLINGS:
         text = pattern.sub(replacement, text)
     text = _iso_day(text, order)

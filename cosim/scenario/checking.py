@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Collection, Mapping
 from typing import Any
 
@@ -82,9 +81,6 @@ def _own_keys(keys: Mapping[str, Any], diagnostics: Diagnostics) -> tuple[int, E
 
 
 def _epoch(given: Any) -> Epoch:
-    if julian := re.fullmatch(r"(M?JD) *(\d{1,7})(\.\d*)? *([A-Z1]{2,3})?", str(given).strip().upper()):
-        make = Epoch.from_julian_date if julian[1] == "JD" else Epoch.from_modified_julian_date
-        return make(int(julian[2]), float(f"0{julian[3] or ''}"), julian[4] or "utc")
     if isinstance(given, str):
         return read_date(given)
     return given if isinstance(given, Epoch) else Epoch(given)

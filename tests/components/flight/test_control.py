@@ -115,3 +115,15 @@ def test_the_command_is_the_projection_onto_the_null_space_of_the_wheels_that_wo
 def test_speeds_that_cannot_be_held_are_refused(axes, message):
     with pytest.raises(ScenarioError, match=message):
         Scenario(duration=1, components=wheels_with(axes, target_speed="900 rpm")).check()
+
+
+def test_a_time_constant_below_the_period_is_refused():
+    """The error is multiplied by 1 - period / time_constant at each tick."""
+    with pytest.raises(ScenarioError, match="time_constant: it is shorter than the law's period of 10 s"):
+        Scenario(duration=1, components=wheels_with(PYRAMID, target_speed=[9, -9, 9, -9], rate=0.1)).check()
+
+
+def test_speeds_that_can_hardly_be_held_get_a_warning():
+    """The null vector is n = [1, 1, 1, -√3] / √6, and n nᵀ [1, 1, 1, 1] = (3 - √3) / 6 × [1, 1, 1, -√3]."""
+    with pytest.warns(UserWarning, match=r'holds only "\[211, 211, 211, -366\] rpm"'):
+        Scenario(duration=1, components=wheels_with(["+x", "y", "Z", [1, 1, 1]], target_speed="1000 rpm")).check()

@@ -155,7 +155,8 @@ def test_a_late_measurement_leaves_the_same_estimate_as_a_prompt_one():
 
 
 def test_measurements_older_than_the_history_are_counted_and_left_out():
-    result = tracked(30, tracker={"latency": 5}).run()
+    with pytest.warns(UserWarning, match="5 s late, so all its samples are dropped"):
+        result = tracked(30, tracker={"latency": 5}).run()
     assert result["filter.too_late"].iloc[-1, 0] == 26
     assert not result["filter.covariance"].any(axis=None)
 

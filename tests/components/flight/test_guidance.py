@@ -116,6 +116,11 @@ def test_a_place_by_a_stations_name_is_seen_as_that_station_sees_it(run, body, g
     assert 0 < visible.sum() < len(visible) and np.array_equal(visible, truly_visible)
 
 
+def test_an_axis_may_be_given_by_its_name(run):
+    (quaternion,) = run(world(law([1, 0, 0], [0, 1, 0], axis="-y", second_axis="+Z")), "law.quaternion")
+    np.testing.assert_allclose(Rotation.from_quat(quaternion).apply([[0, -1, 0], [0, 0, 1]]), np.eye(3)[:2], atol=1e-15)
+
+
 def test_the_sun_is_out_of_sight_in_the_shadow(run):
     components = world(law("sun", "orbit_normal", rate=0.1), eclipse={"type": "Eclipse"})
     visible, light = run(components, "law.visible eclipse.sunlit_fraction", 6400, 10)
@@ -220,6 +225,7 @@ def test_a_reference_can_be_extrapolated_all_around_the_orbit():
         (law("sun", "nadir"), "sun", "second_target: it lies along `target`"),
         (law([0, 0, 1], [0, 0, -2]), "earth", "second_target: it lies along `target`"),
         (law("nadri", "sun"), "earth", "law.target: 'nadri' is no direction.*Did you mean nadir"),
+        (law("other", "sun"), "earth", "For another spacecraft, write `spacecraft`"),
         (law("nadir", "sun", inputs={}), "earth", "law.target: it needs the input `position` and `velocity`"),
         (law("sun", VEGA, inputs={}), "sun", "law.target: it needs the input `position`"),
         (law("spacecraft", "sun", inputs="orbit"), "earth", "needs the input `target_position`"),

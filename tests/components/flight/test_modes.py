@@ -125,6 +125,10 @@ def test_a_file_gives_the_same_timeline(tmp_path, saved):
         ("time [min],mode\n0.1,image\n", {6: "image"}),
         ("date [TAI],mode\n2024-03-20T12:00:40,image\n", {3: "image"}),
         ("at,to\n0:00:03,image\n0.1 min,safe\n", {3: "image", 6: "safe"}),
+        ("time,mode\nMJD 60389.50003,image\n", {3: "image"}),
+        ("MJD,mode\n60389.5000300,image\n", {3: "image"}),  # 2.592 s after noon
+        ("mode;JD [TAI]\nimage;2460390,0005\n", {7: "image"}),  # 43.2 s after noon, less 37 leap seconds
+        ("time,Comment,mode\n,day 1,\n4,look at Vega,image\n", {4: "image"}),
         ("when,to\ncharge.value < 0.5 Wh,image\n", {6: "image"}),
     ],
 )
@@ -172,6 +176,29 @@ def test_a_command_that_is_overtaken_or_comes_in_the_wrong_mode_is_skipped_with_
 def test_dates_that_miss_the_run_get_a_warning():
     with pytest.warns(UserWarning, match="no date of modes.timeline lies within the run"):
         assert changes(timeline=[{"at": "2023-03-20T12:00:00Z", "to": "image"}]) == {0: "image"}
+
+
+@pytest.mark.parametrize(
+    ("at", "reading"),
+    [("12:00:05", "a time of day"), (60389.5001, "write MJD 60389.5001"), (2460390.0001, "write JD 2460390.0001")],
+)
+def test_a_date_that_is_read_as_a_span_gets_a_warning(at, reading):
+    with pytest.warns(UserWarning, match=f"lies after the run's end. If it is .*{reading}"):
+        assert changes(timeline=[{"at": at, "to": "image"}]) == {}
+
+
+@pytest.mark.filterwarnings("error")
+@pytest.mark.parametrize("at", ["0:05:00", 43205])
+def test_a_run_that_ends_before_its_commands_gets_none(at):
+    assert changes(timeline=[{"at": at, "to": "image"}]) == {}
+
+
+def test_a_threshold_whose_unit_was_forgotten_is_noticed():
+    more = {"battery": {"type": "Battery", "capacity": 1}, "angle": {"type": "Constant", "value": "1 deg"}}
+    with pytest.raises(ScenarioError, match=r"runs from 0 to 1\. Write a percentage with its sign, like 30 %"):
+        scenario_of(more, **transition("battery.state_of_charge < 30")).check()
+    with pytest.warns(UserWarning, match="If you meant deg, write 10 deg"):
+        scenario_of(more, **transition("angle.value > 10")).check()
 
 
 def test_each_mode_hands_on_its_own_guidance_and_enables_its_own_laws(source):
@@ -241,6 +268,7 @@ def transition(when):
         (transition("modes.mode is imaging"), "Did you mean image"),
         (transition("modes.valid or charge.value < 1 J"), "has no `or`"),
         (transition("sqrt(charge.value) < 1"), "'sqrt' is not a choice"),
+        (transition("charge.value < speeds.value"), "give them to a `Compare` block"),
         (transition("1 < 2"), "is no condition"),
         ({"transitions": [{"to": "image"}]}, "nothing sets it off"),
         ({"transitions": [{"to": "image", "after": 1, "for": 1}]}, "Add `when`, or use `after`"),

@@ -120,6 +120,12 @@ def test_it_says_so_when_the_goal_lies_in_a_cone(run):
     assert found[4][-1] == pytest.approx(np.radians(-10)) and not found[3][-1]
 
 
+def test_it_says_so_when_the_goal_outruns_it(run):
+    with pytest.warns(UserWarning, match="slew fell behind its guidance, .*: 3 deg/s at t = 0 s"):
+        (rate,) = run(slew_of(Rotation.identity(), Rotation.identity(), [0, 0, "3 deg/s"]), SIGNALS.split()[1:2], 20)
+    np.testing.assert_allclose(rate[-1], [0, 0, RATE])
+
+
 def test_it_says_so_when_no_way_leads_round(run):
     """Two cones leave the z axis a belt along the equator, and two more close that belt on both sides."""
     directions = {(0, 0, 1): 70, (0, 0, -1): 70, (0, 1, 0): 40, (0, -1, 0): 40}
