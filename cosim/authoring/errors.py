@@ -159,8 +159,18 @@ def under_key(*path: str | int) -> Iterator[None]:
 
 
 def show_warnings_briefly() -> None:
-    """For a process of cosim's own: without the line of cosim's source that gave each."""
-    warnings.formatwarning = lambda message, *_, **__: f"warning: {message}\n"
+    """For a process of cosim's own: without the line of cosim's source that gave each, and each text once.
+
+    Python's own memory of what it has shown is wiped whenever a library changes the filters, as many do on import.
+    """
+    shown: set[str] = set()
+
+    def brief(message: object, *_: object, **__: object) -> str:
+        is_new = str(message) not in shown
+        shown.add(str(message))
+        return f"warning: {message}\n" if is_new else ""
+
+    warnings.formatwarning = brief  # type: ignore[assignment]
 
 
 def nearest_place(places: Mapping[KeyPath, Place], path: KeyPath) -> Place:
