@@ -4,8 +4,10 @@ from __future__ import annotations
 
 import inspect
 import traceback
+import warnings
 from collections.abc import Iterable
 from contextlib import suppress
+from functools import cached_property
 from importlib.metadata import EntryPoint, entry_points
 from pathlib import Path
 from types import ModuleType
@@ -23,6 +25,18 @@ from .user_modules import Folder, files_behind, forget_helpers
 
 ENTRY_POINTS = "cosim.components"
 _TYPES_OF_FILES = {".fmu": "Fmu", ".ssp": "Ssp", ".ssd": "Ssp"}
+# A package may have taken the name of any other built-in type before cosim did, so it keeps that name.
+_FIRST_RELEASED = """
+    AerodynamicTorque Apsides Atmosphere Attitude AttitudeFile AttitudeFilter AttitudeView BDot Bus CoarseSunSensor
+    Drag EarthSensor Eclipse Elements ExponentialAtmosphere External FineSunSensor Fmu FormationKeeping Gps GpsPulse
+    GravityGradient GroundStation GroundTrack Group Gyro Harmonics Impulse InertialGuidance J2 KeplerOrbit
+    MagneticController MagneticDamper MagneticField MagneticModel MagneticUnloading Magnetometer
+    MagnetorquerAllocation Magnetorquers ModeManager Moon NadirGuidance NrlmsiseAtmosphere Orbit OrbitFile
+    OrbitNavigation OrbitView Panels PdController PidController PointingError Processor PulseWidthModulator
+    PwpfModulator Quest ReactionWheels RelativeState ResidualDipole SerialDevice SolarPressure SolarPressureTorque
+    Ssp StarTracker StationKeeping StkConnect Sun SunGuidance SunModel Table Tachometer TargetGuidance ThirdBody
+    Thrust ThrusterAllocation ThrusterUnloading Thrusters TleOrbit Triad WheelAllocation
+"""
 
 
 def built_in_types() -> dict[str, type[Component]]:
@@ -56,18 +70,28 @@ class TypeFinder:
         """Another process gets a new finder, and runs the files itself."""
         return TypeFinder, ()
 
+    @cached_property
+    def _installed(self) -> dict[str, EntryPoint]:
+        return installed_types()
+
     def __call__(self, name: Any, folder: Path) -> Any:
         """Raises LookupError for a name that is not there, and ScenarioError for a file that does not run."""
         if _is_component(name):
             return name
         if ":" in (class_name := str(name).strip()):
             return self._from_file(*_split(class_name, folder))
-        if class_name.lower() in self._built_in:
-            return self._built_in[class_name.lower()]
-        installed = installed_types()
+        built_in = self._built_in.get(class_name.lower())
+        if built_in and built_in.__name__ in _FIRST_RELEASED.split():
+            return built_in
+        installed = self._installed
         for point in installed.values():
             if point.name.lower() == class_name.lower():
+                if built_in:
+                    cause = f"the type {class_name} is the installed {point.value}, and not cosim's own of that name"
+                    warnings.warn(f"{cause}. To use both, rename that package's entry point.", stacklevel=1)
                 return _from_package(point)
+        if built_in:
+            return built_in
         if kind := _TYPES_OF_FILES.get(Path(class_name).suffix.lower()):
             raise LookupError(f"{class_name} is a file. In a scenario, write `type: {kind}` and `path: {class_name}`.")
         if own := _own_class(class_name.rpartition(".")[2], folder):
