@@ -15,6 +15,7 @@ from cosim.numerics.vectors import add, cross, scale
 from ..directions import BODY_AXES, unit_rows
 from ..environment import MagneticField
 from ..instants import resolution
+from ..later_keys import later_key
 from .lag import check_lag, longest_lag_step
 
 # The current comes on this long into a cycle, so that a magnetometer which ticks with the cycle finds it off.
@@ -44,7 +45,9 @@ class Magnetorquers(Continuous, role="magnetorquers"):
     field_gcrf = Input(3, "T", source=MagneticField.field_gcrf)
     dipole = Output(3, "A*m^2", doc="Of all rods together, in body axes.")
     torque = Output(3, "N*m", target="attitude.torque")
-    power = Output(unit="W", reads=["command"], target="power_bus.load", doc="The electrical draw of all rods.")
+    power = Output(
+        unit="W", method="_draw", reads=["command"], target="power_bus.load", doc="The electrical draw of all rods."
+    )
     _is_resting = State(dtype=bool)
     _switch = Alarm()
     _unit_axes = Derived(("rods", 3))
@@ -59,17 +62,15 @@ class Magnetorquers(Continuous, role="magnetorquers"):
         check_lag(self)
         self._unit_axes = unit_rows("axes", self.axes)
         self._limit = np.where(self.failed, 0.0, self.max_dipole)
-        if np.any((self.max_power > 0) & np.isinf(self.max_dipole)):
+        max_power = later_key(self, "max_power")
+        if np.any((max_power > 0) & np.isinf(self.max_dipole)):
             raise BadValue("max_power", "it is the draw at `max_dipole`, which is missing. Add that.")
-        self._winding_loss = self.max_power / np.where(self.max_dipole > 0, self.max_dipole, np.inf) ** 2
+        self._winding_loss = max_power / np.where(self.max_dipole > 0, self.max_dipole, np.inf) ** 2
 
     def output(self, t: float) -> None:
-        dipole, power = (0.0, 0.0, 0.0), 0.0
+        dipole = (0.0, 0.0, 0.0)
         for rod in range(len(self.command)):
-            strength = self._strength(rod)
-            dipole = add(dipole, scale(strength, self._unit_axes[rod]))
-            power += strength * strength * self._winding_loss[rod]
-        self.power = power
+            dipole = add(dipole, scale(self._strength(rod), self._unit_axes[rod]))
         self.dipole, self.torque = dipole, cross(dipole, to_body(self.quaternion, self.field_gcrf))
 
     def update(self, t: float) -> None:
@@ -86,6 +87,13 @@ class Magnetorquers(Continuous, role="magnetorquers"):
         else:
             self._is_resting, switch = True, start + self.cycle + pause
         self._switch = switch
+
+    def _draw(self, t: float) -> None:
+        power = 0.0
+        for rod in range(len(self.command)):
+            strength = self._strength(rod)
+            power += strength * strength * self._winding_loss[rod]
+        self.power = power
 
     def _clipped_command(self, rod: int) -> float:
         return 0.0 if self._is_resting else min(max(self.command[rod], -self._limit[rod]), self._limit[rod])

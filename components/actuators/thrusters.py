@@ -19,6 +19,7 @@ from ..bodies.parents import hub_of, parts_of, read_name
 from ..bodies.propellant import Tank
 from ..directions import unit_rows
 from ..instants import resolution
+from ..later_keys import is_given
 
 
 def _instant(t: float) -> float:
@@ -77,7 +78,7 @@ class Thrusters(Pushing, Continuous, role="thrusters"):
 
     @chooses_class
     def _choose_tank(self) -> type | None:
-        return ThrustersOnTank if "tank" in self.context.given and self.tank is not None else None
+        return ThrustersOnTank if is_given(self, "tank") and self.tank is not None else None
 
     @expands
     def _require_samples(self, builder: Builder) -> None:

@@ -13,6 +13,7 @@ from cosim.numerics.vectors import add, dot, scale
 from cosim.planning.builder import Builder
 
 from ..directions import BODY_AXES, unit_rows
+from ..later_keys import is_given, later_key
 from .imbalance import Imbalanced
 from .lag import check_lag, longest_lag_step
 
@@ -141,7 +142,7 @@ class ReactionWheels(Continuous, role="wheels"):
 
     @chooses_class
     def _choose_imbalance(self) -> type | None:
-        return ImbalancedReactionWheels if any(key in self.context.given for key in (*_IMBALANCES, "angle")) else None
+        return ImbalancedReactionWheels if any(is_given(self, key) for key in (*_IMBALANCES, "angle")) else None
 
     def configure(self) -> None:
         check_lag(self)
@@ -155,8 +156,9 @@ class ReactionWheels(Continuous, role="wheels"):
         self.rotor_inertia = (self._unit_axes.T * self.spin_inertia) @ self._unit_axes
         self._per_inertia = 1 / self.spin_inertia
         self._limit = np.where(self.failed, 0.0, self.max_torque)
-        self._idle_power = np.where(self.failed, 0.0, self.idle_power).sum()
-        self._per_efficiency, self._winding_loss = 1 / self.efficiency, self.motor_constant**-2.0
+        self._idle_power = np.where(self.failed, 0.0, later_key(self, "idle_power")).sum()
+        self._per_efficiency = 1 / later_key(self, "efficiency")
+        self._winding_loss = later_key(self, "motor_constant") ** -2.0
         has_friction = self.coulomb_friction.any() or self.viscous_friction.any()
         self._is_ideal = not has_friction and np.isinf(self.max_speed).all()
 

@@ -11,6 +11,7 @@ from cosim.authoring.values import field_value
 from cosim.numerics.vectors import add, cross, scale, times
 from cosim.planning.builder import Builder
 
+from ..later_keys import later_key
 from .parents import checked_parent, has_modes, hub_of, read_name
 from .spatial import HUB_POSE, LOAD, ZERO, outside
 
@@ -62,7 +63,7 @@ class Carried(Component):
 
     @expands
     def _follow_parent(self, builder: Builder) -> None:
-        if (parent := builder[builder.name].options.get("parent")) is None:
+        if (parent := later_key(self, "parent")) is None:
             return
         attitude, source = hub_of(builder, "parent"), checked_parent(builder, parent, modes_too=True)
         if has_modes(builder, source):
@@ -99,7 +100,7 @@ class Pushing(Component):
 
     @expands
     def _check_parent(self, builder: Builder) -> None:
-        if (parent := builder[builder.name].options.get("parent")) is not None:
+        if (parent := later_key(self, "parent")) is not None:
             checked_parent(builder, parent)
 
 

@@ -7,7 +7,22 @@ from cosim.authoring.component import Continuous, built_in
 from cosim.authoring.fields import Input, Output, Parameter, Value
 from cosim.numerics.vectors import add, cross, scale, subtract, times, vector
 
+from ..later_keys import is_taken
 from .spatial import LOAD, ZERO, first_moment, free_acceleration, outside, plus, point_inertia, rigid
+
+# The outputs that cannot be worked out once a user's subclass has taken a name.
+_WEIGHED = ("centre_of_mass", "total_inertia", "angular_momentum_gcrf", "_central_load")
+_LOST_WITH = {
+    "force": ("angular_acceleration", "_acceleration", "_force_on_orbit"),
+    "angular_acceleration": ("_acceleration",),
+    "centre_of_mass": _WEIGHED,
+    "total_inertia": _WEIGHED,
+}
+
+
+def taken_names(kind: type[Continuous]) -> list[str]:
+    """The names that moving parts need of a hub, and that its subclass uses for something else."""
+    return [name for name in _LOST_WITH if is_taken(kind, name) and getattr(kind, name) is not None]
 
 
 class _Turning(Continuous):
@@ -60,6 +75,11 @@ class Hub(_Turning):
         reads=["_central_force", "_central_acceleration", "centre_of_mass", "_totals", "_spent"],
     )
     _force_on_orbit = Output(3, "N", method="_pass_force", reads=["force"])
+
+    def __init_subclass__(cls, **keys: str) -> None:
+        for lost in {lost for name in taken_names(cls) for lost in _LOST_WITH[name] if not is_taken(cls, lost)}:
+            setattr(cls, lost, None)
+        super().__init_subclass__(**keys)
 
     def _own_mass(self) -> float:
         """A hub needs no mass while nothing couples its turning with its moving. Any will then do."""

@@ -15,7 +15,7 @@ from cosim.authoring.hooks import expands
 from cosim.numerics.vectors import add, cross, dot, norm, times, vector
 from cosim.planning.builder import Builder
 
-from ..bodies.hub import Hub
+from ..bodies.hub import Hub, taken_names
 from ..bodies.parents import parts_of
 from ..bodies.parts import principal_moments, require_unchanged, shown_moments, warn_of_unreal_moments
 from ..directions import unit_quaternion
@@ -78,6 +78,9 @@ class Attitude(Hub, role="attitude"):
         if parts and (type(self).derivative is not Attitude.derivative or not self._has_own_mass):
             cause = f"{type(self).__name__} has its own `derivative` or `mass`, which {parts[0]} would not feel."
             raise BadValue((), f"{cause} Use Attitude itself, and move the rest into a torque or a MovingPart.")
+        if parts and (taken := taken_names(type(self))):
+            cause = f"{type(self).__name__} has its own `{taken[0]}`, a name that the hub of {parts[0]} needs."
+            raise BadValue((), f"{cause} Rename it.")
         if self._has_own_mass and (mass := hub_mass(builder)):
             self.mass = mass
         connect_tree(builder, builder.name)

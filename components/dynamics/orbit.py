@@ -15,6 +15,7 @@ from cosim.numerics.vectors import Vector, add, dot, norm
 from cosim.planning.builder import Builder
 
 from ..forces import FORCES, Drag
+from ..later_keys import later_key
 from .bodies import read_body
 from .coupling import SCHEMES, couple
 from .orbit_start import FRAMES, central_body, given_frame, initial_values
@@ -87,7 +88,7 @@ class Orbit(_AboutABody, Pushed, integrator="dop853"):
         nearest = max(periapsis_radius(self.position, self.velocity, self.mu), self.body.radius)
         meets_dense_air = has_drag and self.reentry_height < _DENSE_AIR_M
         self._longest_step = 0.0 if meets_dense_air else _MOST_TURN * math.sqrt(nearest**3 / self.mu)
-        stops = self.at_reentry == "stop"
+        stops = later_key(self, "at_reentry") == "stop"
         if stops and self.coupling == "encke":
             raise BadValue(
                 "at_reentry", "encke splits the orbit in two, which cannot be stopped. Use `coupling: joined`."

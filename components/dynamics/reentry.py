@@ -86,7 +86,7 @@ def watch_for_reentry(builder: Builder) -> bool:
     safe = max(_SAFE_M, _SAFE_BULGES * abs(body.j2) * body.radius)
     is_high = periapsis > body.radius + orbit.values["reentry_height"] + safe
     is_pushed = any(not isinstance(builder[wire.source.node].component, J2) for wire in builder.into(orbit.name))
-    stops = orbit.options["at_reentry"] == "stop"
+    stops = orbit.options.get("at_reentry") == "stop"
     if is_high and not is_pushed and not stops and "reentry_height" not in orbit.keys:
         return False
     watch = builder.add("reentry", Reentry(ends_run=not stops))

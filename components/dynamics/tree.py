@@ -78,7 +78,8 @@ def connect_tree(builder: Builder, attitude: str) -> None:
         return
     _push_orbit(builder, attitude)
     chains = {name: list(ancestors(builder, name, attitude)) for name in parts_of(builder, attitude)}
-    if chains and all(chain[-1:] == [attitude] for chain in chains.values()):
+    is_whole = {"_acceleration", "_central_load"} <= builder[attitude].fields.keys()  # or else the attitude refuses
+    if chains and is_whole and all(chain[-1:] == [attitude] for chain in chains.values()):
         _Tree(builder, attitude).connect(
             {name: chains[name][0] for name in sorted(chains, key=lambda n: len(chains[n]))}
         )

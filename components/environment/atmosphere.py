@@ -11,6 +11,7 @@ from cosim.authoring.errors import BadValue, under_key
 from cosim.authoring.fields import Data, Derived, File, Input, Output, Parameter, Value
 from cosim.numerics.vectors import Vector, add, dot, scale, times, transposed_times
 
+from ..later_keys import later_key
 from . import tables
 
 _OTHER_AIR = "Give drag `atmosphere: {model: exponential, ...}` with that body's values."
@@ -91,7 +92,7 @@ class NrlmsiseAtmosphere(Atmosphere):
     def configure(self) -> None:
         tables.require_earth(self.context, "NRLMSISE-00", _OTHER_AIR)
         super().configure()
-        self._days = self._from_file() if self.path else np.zeros((1, 4))
+        self._days = self._from_file() if later_key(self, "path") else np.zeros((1, 4))
 
     def _from_file(self) -> Array:
         """A row for each day of the run: its number, and then the three that the model takes."""
@@ -114,7 +115,7 @@ class NrlmsiseAtmosphere(Atmosphere):
         from cosim.astro.nrlmsise import nrlmsise_density
 
         epoch, activity = self.context.epoch, [self.f107, self.f107_average or self.f107, self.ap]
-        if self.path:  # a step may reach beyond the run, where its last day holds
+        if self._days[0, 1] > 0.0:  # from a file. A step may reach beyond the run, where its last day holds
             day = (epoch + t).day_and_seconds()[0] - int(self._days[0, 0])
             activity = self._days[min(max(day, 0), len(self._days) - 1), 1:].tolist()
         return nrlmsise_density(epoch, t, *to_geodetic(position_fixed), *activity)

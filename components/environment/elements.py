@@ -9,6 +9,7 @@ from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Crossing, Data, Derived, Input, Option, Output, Parameter, State, Value
 from cosim.numerics.vectors import dot, norm, times, vector
 
+from ..later_keys import later_key
 from . import tables
 from .watcher import Watcher
 
@@ -44,7 +45,8 @@ class Elements(Continuous):
 
     def configure(self) -> None:
         context = self.context
-        frame = self.frame or getattr(context.peer("orbit") if not context.connected else None, "frame", None)
+        frame = later_key(self, "frame")
+        frame = frame or getattr(context.peer("orbit") if not context.connected else None, "frame", None)
         self._frame = _FRAMES.index(frame) if frame in _FRAMES else _GCRF
         if self._frame == _EQUATOR:
             self._axes = tables.orientation(context)

@@ -11,6 +11,7 @@ from cosim.authoring.errors import BadValue
 from cosim.authoring.fields import Crossing, Data, Derived, Input, Option, Output, Value
 from cosim.numerics.vectors import Vector, add, angle_between, norm, subtract, times, vector
 
+from ..later_keys import later_key
 from . import tables
 from .places import OnTheGround
 from .watcher import Watcher
@@ -67,7 +68,7 @@ class GroundStation(OnTheGround, Watcher):
 
     def configure(self) -> None:
         centre = self._watched_body or EARTH
-        if self.body in (None, centre.name):
+        if later_key(self, "body") in (None, centre.name):
             self.place_on(centre)
             return
         if centre.name not in BODIES:

@@ -14,6 +14,7 @@ from cosim.authoring.fields import Data, Derived, Option, Value
 from cosim.authoring.values import choice
 from cosim.numerics.vectors import Indexable, Vector, norm, subtract
 
+from ..later_keys import later_key
 from . import tables
 
 _FAR_FROM_SHADOW = 1.0  # rad
@@ -48,7 +49,7 @@ class Shadows(Component):
         self._radius = 0.0 if body.name.lower() == SUN.name else body.radius
         if self.shape == "ellipsoid" or (self.shape is None and is_giant(body)):
             self._flattening, self._orientation = body.flattening, tables.orientation(self.context)
-        others = self.other_bodies
+        others = later_key(self, "other_bodies")
         if others is None:
             others = (EARTH.name,) if body.name == MOON.name else ()
         if body.name in others:

@@ -5,6 +5,7 @@ from cosim.authoring.component import Continuous, built_in, traits_of
 from cosim.authoring.fields import Crossing, Data, File, Input, Output, Value
 from cosim.numerics.vectors import norm, scale, subtract
 
+from ..later_keys import later_key
 from . import tables
 from .shadows import Shadows
 from .watcher import Watcher
@@ -20,7 +21,7 @@ class _Luminary(Continuous):
 
     def configure(self) -> None:
         centre = tables.placed_centre(self.context)
-        self._ephemeris = tables.ephemeris(self.context, traits_of(self).role, centre, self.path)
+        self._ephemeris = tables.ephemeris(self.context, traits_of(self).role, centre, later_key(self, "path"))
 
     def output(self, t: float) -> None:
         self.position = body_position(self._ephemeris, t)

@@ -15,6 +15,7 @@ from cosim.numerics.vectors import Matrix, Vector, add, dot, norm, scale
 from cosim.planning.builder import Builder
 
 from ..environment.frame_anchor import anchor_orbital_frame
+from ..later_keys import later_key
 from .coverage import ActiveSegment
 from .pieces import fill_attitude
 from .polynomials import RATE, attitude_at
@@ -55,7 +56,9 @@ class AttitudeFile(Replay, role="attitude"):
         self._tabulate(found, fill_attitude, RATE, _turning_body(found))
 
     def _found(self) -> list[ActiveSegment]:
-        return self._active_segments(unit=self.unit, quaternion_order=self.quaternion_order or "")
+        return self._active_segments(
+            unit=later_key(self, "unit"), quaternion_order=later_key(self, "quaternion_order") or ""
+        )
 
     def output(self, t: float) -> None:
         self.quaternion, self.angular_velocity = self._against_gcrf(t)

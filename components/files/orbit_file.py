@@ -14,6 +14,7 @@ from cosim.formats.segments import Segment
 from cosim.numerics.vectors import add, scale, subtract
 
 from ..dynamics.bodies import read_body
+from ..later_keys import later_key
 from .pieces import fill_orbit
 from .polynomials import TIME, VELOCITY, state_at
 from .replay import Replay, unit_like
@@ -39,7 +40,7 @@ class OrbitFile(Replay, role="orbit"):
 
     def configure(self) -> None:
         body = self.body
-        found = self._active_segments(body.name, satellite=self.satellite, unit=self.unit)
+        found = self._active_segments(body.name, satellite=later_key(self, "satellite"), unit=later_key(self, "unit"))
         for _, segment in found:
             _check_centre(segment, body)
         self._tabulate(found, fill_orbit, VELOCITY, body)

@@ -19,6 +19,7 @@ from cosim.formats.segments import Segment
 from cosim.formats.time_keys import TIME_DOC, read_time_keys
 from cosim.units import parse_unit
 
+from ..later_keys import later_key
 from .coverage import ActiveSegment, active_segments
 from .polynomials import FIT_SHAPE, TIME
 from .windows import Windows
@@ -68,7 +69,8 @@ class Replay(Continuous):
         from cosim.formats.columns import FileKeys
         from cosim.formats.ephemerides import Need, read_segments
 
-        keys = FileKeys(frame=self.frame, component=self.component, columns=self.columns, time=self.time, **own_keys)
+        columns, time = later_key(self, "columns"), later_key(self, "time")
+        keys = FileKeys(frame=self.frame, component=self.component, columns=columns, time=time, **own_keys)
         need = Need(centre, self.context.epoch, self.context.duration)
         with under_key("path"):
             return active_segments(read_segments(self.path, traits_of(self).role, keys, need), self.context)

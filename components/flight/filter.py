@@ -23,6 +23,7 @@ from cosim.numerics.vectors import Vector, add, cross, dot, norm, perpendicular,
 from cosim.planning.builder import Builder
 
 from ..directions import turn_onto, unit_rows
+from ..later_keys import is_taken
 from . import kalman
 from .outliers import TRACKER, Screening
 from .sightings import KINDS, REFERENCES
@@ -93,6 +94,7 @@ class AttitudeFilter(Screening):
         warn_if_too_late(builder, ("tracker", *REFERENCES), self.history)
 
     def configure(self) -> None:
+        self._rejects_outliers = not is_taken(self, "outlier_threshold") and self.outlier_threshold < math.inf
         super().configure()
         if self.context.connected.isdisjoint(("tracker", *REFERENCES)):
             raise BadValue("inputs", "a gyro alone gives no attitude. Connect `tracker`, or two directions.")
@@ -187,7 +189,7 @@ class AttitudeFilter(Screening):
 
         A source that a trusted sensor contradicts has failed itself, and its time of lock-out begins anew.
         """
-        if self.rejected == 0:
+        if not self._rejects_outliers or self.rejected == 0:
             return False
         rate = norm(self.angular_velocity)
         if self._run_length[TRACKER] > 0 and self._tracker_tick():
@@ -277,7 +279,7 @@ class AttitudeFilter(Screening):
             turn, variance = turn_onto(part(filed, _VALUE), axis), 1.0 / filed[_WEIGHT]
         across = perpendicular(axis)
         axes = (across, cross(axis, across), axis)
-        if self.outlier_threshold < math.inf:
+        if self._rejects_outliers:
             variances = (variance, variance, self.boresight_noise**2 if kind == TRACKER else _UNSEEN)
             is_outlier = kalman.mahalanobis(estimate, axes, turn, variances) > self.outlier_threshold
             if filed[_TAKEN] > self._judged[kind]:  # a measurement that is worked through again counts once

@@ -23,7 +23,7 @@ class _OrbitControl(Component):
     enabled = Input(dtype=bool, default=True)
     force = Output(3, "N", doc="For a ThrusterAllocation.")
 
-    def saturated(self, acceleration: Vector) -> Vector:
+    def within_reach(self, acceleration: Vector) -> Vector:
         """An `acceleration`, scaled down where it needs more than `max_force`."""
         return scale(1.0 / max(self.mass * norm(acceleration) / self.max_force, 1.0), acceleration)
 
@@ -75,7 +75,7 @@ class StationKeeping(_OrbitControl):
         if not self.enabled:
             self._owed = 0.0
         elif norm(self._owed) > 1e-12:
-            burn = self.saturated(scale(1.0 / dt, self._owed))
+            burn = self.within_reach(scale(1.0 / dt, self._owed))
             self._owed = subtract(self._owed, scale(dt, burn))
             self.delta_v += dt * norm(burn)
             acceleration = transposed_times(inertial_to_rsw(self.position, self.velocity), burn)
@@ -120,6 +120,6 @@ class FormationKeeping(_OrbitControl):
             n = norm(orbital_angular_velocity(self.chief_position, self.chief_velocity))
             natural = (3.0 * n * n * place[0] + 2.0 * n * motion[1], -2.0 * n * motion[0], -n * n * place[2])
             wanted = scale(-1.0 / self.time_constant**2, add(self.error_rsw, scale(2.0 * self.time_constant, motion)))
-            push = self.saturated(subtract(wanted, natural))
+            push = self.within_reach(subtract(wanted, natural))
             acceleration = transposed_times(inertial_to_rsw(self.chief_position, self.chief_velocity), push)
             self.force = to_body(self.quaternion, scale(self.mass, acceleration))

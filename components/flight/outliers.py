@@ -4,7 +4,7 @@ import math
 
 from cosim.astro.quaternions import Quaternion, to_body
 from cosim.authoring.component import built_in
-from cosim.authoring.fields import Output, Parameter, State, Value
+from cosim.authoring.fields import Derived, Output, Parameter, State, Value
 from cosim.numerics.vectors import angle_between
 
 from .sightings import KINDS, Sighted
@@ -32,6 +32,7 @@ class Screening(Sighted):
     )
     rejected = Output(dtype=int, doc="How many measurements were outliers.")
     restarts = Output(dtype=int, doc="How often it has started afresh.")
+    _rejects_outliers = Derived(dtype=bool)
     _run_length = State(KINDS + 1, dtype=int, doc="How many of each kind were rejected in a row.")
     _run_start = State(KINDS + 1, "s")
     _accepted = State(KINDS + 1, "s", default=-1, doc="When the last one that was accepted was taken.")

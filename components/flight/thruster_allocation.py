@@ -13,6 +13,7 @@ from cosim.numerics.vectors import add, scale
 from cosim.planning.builder import Builder
 
 from ..directions import unit_rows
+from ..later_keys import is_taken, later_key
 from .non_negative import solve_non_negative
 from .simplex import solve_cheapest
 
@@ -63,11 +64,14 @@ class ThrusterAllocation(Component):
     _other = Derived("thrusters", "N", doc="The thrusts of a second try.")
     _right_side = Derived("thrusters")
     _nearest = Derived("thrusters")
+    _sets_feasible = Derived(dtype=bool)
 
     def declare(self) -> Mapping[str, Field]:
         """Its own `directions` may be of other thrusters than the spacecraft's, so nothing optional goes with them."""
         if "directions" in self.context.given:
             return {"positions": Parameter(("thrusters", 3), "m", default=0, doc=_POSITIONS_DOC)}
+        if is_taken(self, "specific_impulse"):
+            return {}
         source = "thrusters.specific_impulse"
         return {"specific_impulse": Parameter("thrusters", "s", default=math.inf, above=0, source=source)}
 
@@ -86,8 +90,9 @@ class ThrusterAllocation(Component):
         self._weights = np.repeat((self.controls != "torque", (self.controls != "force") / longest_arm), 3)
         self._effects = self._weights[:, None] * np.hstack([directions, arms]).T
         self._normal_matrix = self._effects.T @ self._effects
-        is_known = np.isfinite(self.specific_impulse).all()
-        self._costs = self.specific_impulse.min() / self.specific_impulse if is_known else 1.0
+        impulses = later_key(self, "specific_impulse")
+        self._costs = impulses.min() / impulses if np.isfinite(impulses).all() else 1.0
+        self._sets_feasible = not is_taken(self, "feasible")
 
     def step(self, t: float, dt: float) -> None:
         for axis in range(3):
@@ -96,8 +101,10 @@ class ThrusterAllocation(Component):
         for thruster in range(len(self.duty)):
             is_out = self.excluded[thruster] or self.failed[thruster]
             self._limits[thruster] = 0.0 if is_out else self.thrust[thruster]
-        self.feasible = self._allocate() >= 1.0 - _CLOSE_ENOUGH
-        if not self.feasible:
+        is_feasible = self._allocate() >= 1.0 - _CLOSE_ENOUGH
+        if self._sets_feasible:
+            self.feasible = is_feasible
+        if not is_feasible:
             self._first_miss = self._first_miss if self._misses else t
             self._misses += 1
         force = torque = (0.0, 0.0, 0.0)

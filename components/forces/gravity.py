@@ -23,6 +23,7 @@ from cosim.numerics.vectors import add, times, transposed_times
 from cosim.planning.builder import Builder
 
 from ..environment import tables
+from ..later_keys import later_key
 
 _EGM2008_RADIUS = 6378136.3
 
@@ -133,7 +134,8 @@ class ThirdBody(Continuous):
         if centre in names:
             raise BadValue("bodies", f"the orbit is about {centre}, which is no third body. Name only others.")
         self._mus = [GRAVITATIONAL_PARAMETERS[name] for name in names]
-        self._ephemerides = np.array([tables.ephemeris(self.context, name, centre, self.path) for name in names])
+        path = later_key(self, "path")
+        self._ephemerides = np.array([tables.ephemeris(self.context, name, centre, path) for name in names])
 
     def output(self, t: float) -> None:
         total = (0.0, 0.0, 0.0)

@@ -15,6 +15,7 @@ from cosim.formats.gaps import warn_of_gaps
 from cosim.formats.time_keys import TIME_DOC, read_time_keys
 from cosim.units import ANY_UNIT, parse_unit
 
+from ..later_keys import later_key
 from .kinds import DTYPE_DOC, DTYPES, kind_of_number
 from .series import Series, read_series
 from .splines import natural_spline, spline_of_log
@@ -59,7 +60,7 @@ class Table(Continuous):
         series = self._series()
         first_row = self.rows[0][1:] if self.rows is not None else series.first_cells
         readers = neighbours.readers["value"] if self._misfit(series, int) is None else []
-        dtype = kind_of_number(self.dtype, first_row, readers)
+        dtype = kind_of_number(later_key(self, "dtype"), first_row, readers)
         if misfit := self._misfit(series, dtype):
             raise misfit
         return {"value": Table.value.with_type(series.values.shape[1], parse_unit(series.unit).si, dtype)}
@@ -96,7 +97,7 @@ class Table(Continuous):
             self._curvatures = spline_of_log(source, times, values, lines) if source else natural_spline(times, values)
 
     def _series(self) -> Series:
-        return read_series(self.rows, self.path, self.columns, self.unit, self.context.epoch, self.time)
+        return read_series(self.rows, self.path, self.columns, self.unit, self.context.epoch, later_key(self, "time"))
 
     def _check_span(self, start: float, stop: float) -> None:
         if self.outside == "hold" or (self.outside is None and not self.path):
