@@ -170,7 +170,7 @@ def show_warnings_briefly() -> None:
         shown.add(str(message))
         return f"warning: {message}\n" if is_new else ""
 
-    warnings.formatwarning = brief  # type: ignore[assignment]
+    warnings.formatwarning = brief
 
 
 def nearest_place(places: Mapping[KeyPath, Place], path: KeyPath) -> Place:
