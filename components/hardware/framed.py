@@ -89,7 +89,7 @@ def _check_distinct(own: _Protocol, other: _Protocol) -> None:
         is_awaited = side == "answer" and len(message.templates) == len(its.templates) == 2
         if (is_awaited and not carries_packets(own.port.name)) or (side != own.read and other is own):
             continue  # one request is open at a time, and the real device has its own ways
-        if one.resembles(two) and (one.size == two.size or (own.frame.is_scanned and not one.is_checked)):
+        if one.passes_for(two, own.frame.is_scanned):
             cause = f"its {side} cannot be told from that of {other.name}.{its.name}"
             raise BadValue(("messages", message.name), f"{cause}. Give each its own address or command.")
 

@@ -38,7 +38,10 @@ _SUMS: dict[str, tuple[int, Callable[[bytes], int]]] = {
 
 @dataclass(frozen=True)
 class Checksum:
-    """One by its `name`, or else a CRC by its parameters. The result is XORed with `final_xor`."""
+    """One by its `name`, or else a CRC by its parameters. The result is XORed with `final_xor`.
+
+    Zeros that are not sent fill the bytes that it covers up to a multiple of `pad_to`.
+    """
 
     name: str
     width: int
@@ -46,10 +49,13 @@ class Checksum:
     polynomial: int = 0
     initial: int = 0
     reflected: bool = False
+    pad_to: int = 1
 
     def function(self) -> Callable[[bytes], int]:
         plain = _catalogue()[self.name][1] if self.name else partial(self._crc, self._table())
-        return (lambda data: plain(data) ^ self.final_xor) if self.final_xor else plain
+        if self.final_xor or self.pad_to > 1:
+            return lambda data: plain(data + bytes(-len(data) % self.pad_to)) ^ self.final_xor
+        return plain
 
     def _table(self) -> list[int]:
         """The remainder of each byte, for a register that shifts right. A CRC that is not reflected is its mirror."""
@@ -91,11 +97,14 @@ def _bare(name: Any) -> str:
 
 def read_checksum(given: Mapping[str, Any]) -> Checksum:
     """From a `type`, or from the keys of a CRC."""
+    with under_key("pad_to"):
+        if not 1 <= (pad_to := values.whole_number(given.get("pad_to", 1))) <= 64:
+            raise ValueError(f"{pad_to} is out of range. Give the size of a word in bytes, from 1 to 64.")
     if "type" in given:
         if extra := [key for key in CRC_KEYS if key in given and key != "final_xor"]:
             raise ValueError(f"a `type` has its own `{extra[0]}`. Remove one of the two.")
         name = _named(given["type"])
-        return Checksum(name, width := _catalogue()[name][0], _number(given, "final_xor", width))
+        return Checksum(name, width := _catalogue()[name][0], _number(given, "final_xor", width), pad_to=pad_to)
     if "width" not in given or "polynomial" not in given:
         raise ValueError("it names no checksum. Give a `type` like crc-16/modbus, or a CRC's `width` and `polynomial`.")
     with under_key("width"):
@@ -104,7 +113,7 @@ def read_checksum(given: Mapping[str, Any]) -> Checksum:
     with under_key("reflected"):
         is_reflected = read_truth(given.get("reflected", False))
     final_xor, polynomial, initial = (_number(given, key, width) for key in ("final_xor", "polynomial", "initial"))
-    return Checksum("", width, final_xor, polynomial, initial, is_reflected)
+    return Checksum("", width, final_xor, polynomial, initial, is_reflected, pad_to)
 
 
 def _named(given: Any) -> str:

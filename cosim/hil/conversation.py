@@ -121,6 +121,11 @@ class Conversation(Endpoint):
         return heard.values or []
 
     @property
+    def has_come(self) -> bool:
+        """Whether any answer has been taken."""
+        return self._last is not None
+
+    @property
     def has_taken_copy(self) -> bool:
         """Whether the last answer was the same as its request."""
         return self._last is not None and self._last.is_copy
@@ -139,7 +144,7 @@ class Conversation(Endpoint):
             heard = inbox.popleft()
             if heard.fault:
                 self.tally.bad_frames += 1
-                self.skipped = f"was {heard.frame[:60]!r}, and {heard.fault}"
+                self.skipped = f"was {self.shown(heard.frame)}, and {heard.fault}"
                 self.line.note(self, heard, heard.fault)
             elif heard.is_copy and echoes.is_certain:
                 self.skipped = "was the echo of its request"

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections import Counter
 from collections.abc import Sequence
 from functools import lru_cache
@@ -9,14 +10,13 @@ from typing import Any
 
 from .can_bus import IDENTIFIER_BYTES
 from .codecs import MOST_FRAME_BYTES, Codec, CountingCodec, Splitter
+from .counters import Counters
 from .endpoint import Endpoint, Heard
 from .layouts import Entry
 from .protocols import SIDES, DeclaredMessage, Frame
 from .readers import Echoes, Reader
 from .templates import Template
 
-# A counter that is up to this far behind the last is an old frame. Further back, its sender has started anew.
-_OLDEST_REPEAT = 16
 _MOST_FOREIGN_BYTES = 4096
 
 
@@ -32,13 +32,13 @@ class MessageCodec(CountingCodec):
         self.echoes_counter &= frame.checks_counter or is_device
         self._modulus = min((2**one.bits for one in counters if one), default=1) if self.echoes_counter else 2**64
         self._is_counting = not (is_device and self.echoes_counter)
-        self._series_written, self.series_read = (_series(frame, message, side) for side in (written, self.side_read))
+        self.series_written, self.series_read = (_series(frame, message, side) for side in (written, self.side_read))
 
     def encode(self, t: float, values: Sequence[Any]) -> bytes:
         assert self.written is not None
         if self._is_counting:
-            self.counter = self._counts[self._series_written] % self._modulus
-            self._counts[self._series_written] = self.counter + 1
+            self.counter = self._counts[self.series_written] % self._modulus
+            self._counts[self.series_written] = self.counter + 1
         packet = self.written.pack(values, self.counter, t)
         if stuffing := self._stuffing:
             return stuffing.start + stuffing.stuffed(packet) + stuffing.end
@@ -68,8 +68,18 @@ class DeclaredReader(Reader):
         self.frame: Frame = first.frame
         self._side, self._last_request = first.side_read, b""
         self._is_played = endpoints[0].device.is_simulated
-        self._last_counts: dict[Any, int] = {}
+        self._counters = Counters()
         self._envelope = lru_cache(64)(self._any_frame)
+        for one, other in itertools.combinations((one for one in self.endpoints if one.is_asked), 2):
+            if self._are_twins(one, other):
+                one.has_twin = other.has_twin = True
+
+    def _are_twins(self, one: Endpoint, other: Endpoint) -> bool:
+        """Whether nothing but the order of the requests tells the answers of two messages apart."""
+        own, its = self._codecs[one], self._codecs[other]
+        if one.tally is other.tally and own.echoes_counter and own.series_written == its.series_written:
+            return False
+        return bool(own.read.passes_for(its.read, self.frame.is_scanned))
 
     def _any_frame(self, data_bytes: int) -> Template | None:
         """The frame of any device and any message, with so much data."""
@@ -88,22 +98,28 @@ class DeclaredReader(Reader):
             codec, count = self._codecs[endpoint], template.counter.get(packet)
             if codec.echoes_counter:
                 heard.key = count
-            if self._is_played:
-                heard.is_repeat = codec.frame.checks_counter and packet == self._last_request
-            elif not codec.echoes_counter and codec.frame.checks_counter and frame not in self.echoes.sent:
-                self._follow(heard, endpoint, count, template.counter.modulus)
+            if codec.frame.checks_counter and (self._is_played or not codec.echoes_counter):
+                self._follow(heard, packet, template, endpoint)
         self._last_request = packet
         return heard
 
-    def _follow(self, heard: Heard, endpoint: Endpoint, count: int, modulus: int) -> None:
+    def _follow(self, heard: Heard, packet: bytes, template: Template, endpoint: Endpoint) -> None:
         """Tells repeats and losses by the sender's own count."""
-        series = endpoint.tally.device, self._codecs[endpoint].series_read
-        if (last := self._last_counts.get(series)) is not None:
-            heard.is_repeat = (last - count) % modulus < min(_OLDEST_REPEAT, max(modulus // 4, 1))
-            if (gap := (count - last - 1) % modulus) < modulus // 2 and not endpoint.is_asked:
-                heard.gap = gap
+        assert template.counter is not None
+        if heard.frame in self.echoes.sent:
+            return
+        count, key = template.counter.get(packet), (endpoint.tally.device, self._codecs[endpoint].series_read)
+        series = self._counters.series(key, count, template.counter.modulus, template.address_in(packet))
+        heard.is_repeat = packet == self._last_request if self._is_played else series.is_repeat(count)
         if not heard.is_repeat:
-            self._last_counts[series] = count
+            gap = self._counters.master_gap(series, count) if self._is_played else series.advance(count)
+            heard.gap = 0 if endpoint.is_asked else gap
+
+    def _undeclared(self, frame: bytes, packet: bytes, envelope: Template) -> Heard:
+        """Of a sound frame that no message of the scenario reads."""
+        if envelope.counter:
+            self._counters.pass_over(envelope.counter.get(packet), envelope.address_in(packet))
+        return Heard(frame)
 
 
 class PacketReader(DeclaredReader):
@@ -114,6 +130,7 @@ class PacketReader(DeclaredReader):
         self._stuffing, cutter = self.frame.stuffing, Codec()
         cutter.end = self._stuffing.end if self._stuffing else b""
         self._splitter = Splitter(cutter)
+        self._uncounted = IDENTIFIER_BYTES if self.frame.framing == "can" else 0
         self._overhead = sum(entry.bits for entry in self.frame.layouts[self._side]) // 8
 
     def expect(self, written: bytes) -> None:
@@ -144,13 +161,14 @@ class PacketReader(DeclaredReader):
         for template, endpoint in candidates:
             is_same_identifier = self.frame.framing != "can" or template.begins_like(packet[:IDENTIFIER_BYTES])
             if template.is_meant_by(packet) and is_same_identifier:
-                return Heard(frame, endpoint, fault=template.fault_in(packet))
+                return Heard(frame, endpoint, fault=template.fault_in(packet, self._uncounted))
         if self.frame.framing == "can":
             return Heard(frame)
         envelope = self._envelope(len(packet) - self._overhead) if len(packet) >= self._overhead else None
         if envelope is None or not (envelope.is_checked or envelope.length):
             return Heard(frame, fault="it is no frame that the scenario declares")
-        return Heard(frame, fault=envelope.fault_in(packet))
+        fault = envelope.fault_in(packet)
+        return Heard(frame, fault=fault) if fault else self._undeclared(frame, packet, envelope)
 
 
 class ScanningReader(DeclaredReader):
@@ -245,8 +263,9 @@ class ScanningReader(DeclaredReader):
         envelope = self._envelope(data_bytes)
         if envelope is None or envelope.fault_in(frame := data[at : at + envelope.size]):
             return None, False
-        meant = self._meant_by(frame)
-        return Heard(frame, meant[1], fault=meant[0].fault_in(frame)) if meant else Heard(frame), False
+        if meant := self._meant_by(frame):
+            return Heard(frame, meant[1], fault=meant[0].fault_in(frame)), False
+        return self._undeclared(frame, frame, envelope), False
 
     def _meant_by(self, frame: bytes) -> tuple[Template, Endpoint] | None:
         return next((pair for pair in self._candidates[self.asker] if pair[0].is_meant_by(frame)), None)

@@ -47,6 +47,9 @@ class Tally:
         if dropped >= max(self.taken, 3):
             cause = f"{dropped} of its {dropped + self.taken} frames were bad or stale"
             found.append(f"{cause}. Check the line and the framing. `cosim wire` shows why each was dropped.")
+        if self.missed >= max(self.taken, 3):
+            cause = f"{self.missed} of its frames were missed, and only {self.taken} came"
+            found.append(f"{cause}. Check the line, the rates, and that a `counter` goes up by one with each frame.")
         return [f"{self.device}: {words}" for words in found]
 
 
@@ -69,13 +72,23 @@ class Heard:
 
 
 class Endpoint:
-    """What the master's end of a message and the device's end have in common."""
+    """What the master's end of a message and the device's end have in common.
+
+    It `has_twin` if its answer looks like that of another message on the line, as those of Modbus registers do.
+    """
 
     def __init__(self, device: DeviceSettings, message: MessageSettings, codec: Codec, tally: Tally) -> None:
         self.device, self.message, self.codec, self.tally = device, message, codec, tally
         self.outgoing, self.incoming = Conversion(message.send), Conversion(message.receive)
         self.is_asked = message.reads and not message.streams and not device.is_simulated
         self.inbox, self.has_begun = deque[Heard](), False
+        self.has_twin = False
+
+    def shown(self, frame: bytes) -> str:
+        """The start of a frame, for an error. A declared one is in hexadecimal, as in its data sheet."""
+        if not self.message.name:
+            return repr(frame[:60])
+        return frame[:32].hex(" ") + " …" * (len(frame) > 32)
 
     def encoded(self, t: float, values: Sequence[Any]) -> bytes:
         frame = self.codec.encode(t, self.outgoing.to_wire(values))

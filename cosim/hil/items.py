@@ -5,6 +5,7 @@ from __future__ import annotations
 import itertools
 import math
 import re
+import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
@@ -130,7 +131,17 @@ def _value(item: WireSignal, key: str, value: Any) -> Any:
     safe = values.numbers(value, item.si_unit, item.dtype)
     if safe.ndim and safe.shape != item.shape:
         raise ValueError(f"takes {values.shape_words(item.shape)}, not {values.shape_words(safe.shape)}.")
+    _check_safe_unit(item, value, safe)
     return tuple(np.broadcast_to(safe, item.shape).ravel().tolist())
+
+
+def _check_safe_unit(item: WireSignal, given: Any, safe: Any) -> None:
+    """A bare number is in SI, as everywhere. Beside `unit: rpm` it is easily meant in rpm."""
+    unit = parse_unit(item.unit)
+    is_bare = not any(isinstance(one, str) for one in np.ravel(np.array(given, dtype=object)))
+    if is_bare and (unit.offset or (unit.factor != 1 and safe.any())):
+        cause = f"the safe value of {item.name} has no unit, so it is in SI and not in {item.unit}"
+        warnings.warn(f"{cause}. Write its unit after it, like {safe.flat[0]:g} {item.unit}.", stacklevel=1)
 
 
 class _Scaling(NamedTuple):

@@ -24,7 +24,7 @@ _KEYS = {
     "sync": (), "end": (), "data": (), "ccsds": (), "constant": ("value", *_SIZE_KEYS), "padding": ("bits",),
     **dict.fromkeys(NAMED, _SIZE_KEYS), "length": (*_SIZE_KEYS, "from", "to", "add"),
     "counter": (*_SIZE_KEYS, "per", "echoed"), "time": (*_SIZE_KEYS, "scale"),
-    "check": ("type", *CRC_KEYS, "byte_order", "from", "to"),
+    "check": ("type", *CRC_KEYS, "pad_to", "byte_order", "from", "to"),
 }  # fmt: skip
 _SIGNAL_KEYS = ("shape", "unit", "type", "bits", "byte_order", "scale", "offset", "safe")
 _UNSIGNED = {"uint8": 8, "uint16": 16, "uint24": 24, "uint32": 32, "uint64": 64}
@@ -122,7 +122,7 @@ def _entry(kind: str, spec: Any, byte_order: str) -> Entry:
     if kind == "check":
         checksum = read_checksum(given)
         entry = replace(entry, checksum=checksum, bits=checksum.width)
-        given = {key: value for key, value in given.items() if key not in ("type", *CRC_KEYS)}
+        given = {key: value for key, value in given.items() if key not in ("type", *CRC_KEYS, "pad_to")}
     if kind == "constant" and "value" not in given:
         raise ValueError("it has no `value`. Write it like {value: 3, bits: 4}.")
     for key in sorted(given, key=lambda key: key == "value"):  # which must fit the size

@@ -198,6 +198,9 @@ class Line:
         """Keeps the line for the answer to the request just written."""
         self._turn_ends = perf_counter() + seconds
 
+    def shorten_turn(self, seconds: float) -> None:
+        self._turn_ends = min(self._turn_ends, perf_counter() + seconds)
+
     @property
     def has_frames(self) -> bool:
         """Whether frames have come that a message which has begun is still to look at."""
@@ -225,6 +228,8 @@ class Line:
         if self.transport.is_unattended():
             advice = f"No program reads it. Have yours open it once the run has begun, or raise `{key}`."
         if not skipped and self.unfinished:
-            skipped = f"began {self.unfinished!r}, and never ended"
+            endpoint = self.reader.asker or self.endpoints[0]
+            skipped = f"began {endpoint.shown(self.unfinished)}, and never ended"
+            self.note(endpoint, Heard(self.unfinished), "it never ended")
         last = f"\n  The last frame that it sent {skipped}." if skipped else ""
         return DeviceError(f"{self.port} gave no {what} within {seconds:g} s. {advice}{last}")

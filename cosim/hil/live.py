@@ -52,6 +52,7 @@ class LiveProxy(Proxy):
     def close(self) -> None:
         self.line.idle, self._is_closed = lambda: None, True
         self.line.queue.clear()
+        self.line.shorten_turn(FINAL_WAIT_S)  # safe values do not wait for a long timeout
         try:
             self._finish()
         finally:
@@ -146,8 +147,7 @@ class AskingProxy(LiveProxy):
         self._has_posted = False
         self.line.queue.clear()
         for _, requests, _, _ in self._messages:
-            self.tally.missed += len(requests)
-            requests.abandon(waits=True)
+            requests.abandon()
 
     def resume(self, now: float) -> None:
         """After a pause, in which nobody listened."""
@@ -169,12 +169,21 @@ class AskingProxy(LiveProxy):
         """The safe values go out as the tick after the last, since a device does not act on a repeated one."""
         t, last = self._last_tick or (-self.settings.period, self._inputs.read())
         for conversation, requests, inputs, _ in self._messages:
+            self._check_has_come(conversation)
             with suppress(DeviceError):  # a device may leave once it has given its last answer
                 if not self._has_posted:
                     conversation.look_for_surplus()
-                requests.abandon(waits=conversation.has_safe_values)
+                requests.finish(waits=conversation.has_safe_values)
             if conversation.has_safe_values:
                 self._send_safe(conversation, round(t + self.settings.period, 9), conversation.made_safe(last[inputs]))
+
+    def _check_has_come(self, conversation: Conversation) -> None:
+        """A flag or a count of zero says that nothing has happened, but a measurement of zero is false."""
+        message = conversation.message
+        measured = [item.name for item in message.receive if item.dtype is float]
+        if message.every is None and measured and self.samples and not conversation.has_come:
+            cause = f"no frame of {message.name} came, so its samples hold zero for {', '.join(measured)}"
+            self.tally.doubt(f"{cause}. Give that message a rate, so that it is waited for.")
 
     def _send_safe(self, conversation: Conversation, t: float, values: list[Any]) -> None:
         tally, clipped = self.tally, conversation.outgoing.clipped

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import warnings
 from collections.abc import Callable, Sequence
 from functools import partial
 from typing import Any, Protocol
@@ -10,7 +11,7 @@ from cosim.assembly.adapters import NO_SAMPLE
 from cosim.assembly.records import Record
 from cosim.results.channels import element_names
 
-from .errors import DeviceError
+from .errors import DeviceError, DeviceWarning
 from .items import FlatView
 from .pacing import Pacer
 from .record import STATUS, RecordReader
@@ -76,6 +77,14 @@ class ReplayedProxy(Proxy):
     ) -> None:
         super().__init__(clock, name, settings, record)
         self.reader = reader
+        self._warnings = [f"in the run that is replayed, {words}" for words in reader.warnings_of(name)]
+
+    def close(self) -> None:
+        for words in self._warnings:
+            warnings.warn(words, DeviceWarning, stacklevel=1)
+
+    def totals(self) -> dict[str, Any]:
+        return super().totals() | ({"warnings": self._warnings} if self._warnings else {})
 
     def step(self, t: float, dt: float) -> object:
         reader, now_ns, sent = self.reader, self.clock.scheduler.now_ns, self._inputs.read()

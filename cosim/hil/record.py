@@ -103,6 +103,14 @@ class RecordReader:
             raise self._damage()
         self.next = Entry(t_ns, **lists, tick_ns=tick_ns)
 
+    def warnings_of(self, device: str) -> list[str]:
+        """Those of the run that made the record, if its `run.json` is still there."""
+        try:
+            info = _parsed((self.path.parents[1] / "run.json").read_bytes())
+            return [str(words) for words in info["devices"][device]["warnings"]]
+        except (OSError, LookupError, TypeError):
+            return []
+
     def _read_lines(self) -> Iterator[dict[str, Any]]:
         """A last line that a kill cut short is left out."""
         try:

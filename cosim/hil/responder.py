@@ -20,6 +20,10 @@ from .settings import DeviceSettings, MessageSettings
 
 # In real time the master's clock is its own, so a request is missed only when more than this many are due.
 _MOST_DUE = 2
+_SKIPPED_COUNT = (
+    "its master's counter skipped, so a request was lost and later ones may have been taken a tick early. Check the "
+    "line, or give the frame `check_counter: false` if the master does not count by one."
+)
 
 
 class Calendar(Protocol):
@@ -58,6 +62,7 @@ class Responder:
         self._heard_at, self._skipped = perf_counter(), ""
         self._served: list[tuple[Service, int]] = []
         self._order: set[tuple[Service, Service]] = set()
+        self._passed_over = 0  # requests that their order showed to be lost, and the counter has not yet
 
     def add(self, service: Service) -> None:
         service.inbox = self.requests  # one queue for all keeps the master's order
@@ -126,7 +131,7 @@ class Responder:
             owed = (one for one in self.services if one.due)
             service = _service(heard) if heard.owner else next(owed, self.services[0])
             why = heard.fault or "it has the counter of an earlier frame"
-            self._skipped = f"was {heard.frame[:60]!r}, and {why}"
+            self._skipped = f"was {service.shown(heard.frame)}, and {why}"
             self.line.note(service, heard, why)
             if heard.fault:
                 service.tally.bad_frames += 1
@@ -140,6 +145,8 @@ class Responder:
         calendar = self._calendar
         if is_lockstep and service.due:
             self._check_order(service)
+        if is_lockstep and heard.gap:
+            self._count_gap(service, heard.gap)
         if not self.has_begun:  # the time that the master takes to start is no lateness
             calendar.restart_clock()
         self.has_begun = True
@@ -157,9 +164,18 @@ class Responder:
             if other.due and other.due_ns == service.due_ns and (other, service) in self._order:
                 other.due = 0
                 other.tally.missed += 1
+                self._passed_over += 1
         self._served = [(one, due_ns) for one, due_ns in self._served if due_ns == service.due_ns]
         self._order.update((one, service) for one, _ in self._served if (service, one) not in self._order)
         self._served.append((service, service.due_ns))
+
+    def _count_gap(self, service: Service, gap: int) -> None:
+        """Only the counter shows the loss of a request that has no other behind it in its tick."""
+        known = min(gap, self._passed_over)
+        self._passed_over -= known
+        if gap > known:
+            service.tally.missed += gap - known
+            service.tally.doubt(_SKIPPED_COUNT)
 
     def _finish(self, heard: Heard, service: Service, sample: list[Any]) -> None:
         service.deliver(heard.values or [])

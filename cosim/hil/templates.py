@@ -82,6 +82,7 @@ class Template:
         self._identity = int.from_bytes(identity)
         self.first_byte = blank[0] if mask[:1] == b"\xff" else None
         self.counter, self.length = self.slot_of("counter"), self.slot_of("length")
+        self._address = self.slot_of("address")
         self._times = [(slot, entry.scale_ns) for entry, slot in self._slots if entry.kind == "time"]
         self._checks = [self._check(index, at, unchecked) for index, one in enumerate(self._slots) if one[0].checksum]
         self.is_checked = bool(self._checks)
@@ -89,6 +90,9 @@ class Template:
 
     def slot_of(self, kind: str) -> Slot | None:
         return next((slot for entry, slot in self._slots if entry.kind == kind), None)
+
+    def address_in(self, frame: bytes) -> int | None:
+        return self._address.get(frame) if self._address else None
 
     def _fixed_value(self, entry: Entry, named: Mapping[str, int]) -> int | None:
         if entry.kind == "constant":
@@ -185,14 +189,33 @@ class Template:
         """Whether a frame of any size has this one's address and command."""
         return not (int.from_bytes(frame[: self.size].ljust(self.size, b"\0")) ^ self._pattern) & self._identity
 
-    def fault_in(self, frame: bytes) -> str:
+    def fault_in(self, frame: bytes, uncounted: int = 0) -> str:
+        """What is wrong with a frame, if anything. Its first `uncounted` bytes stand for a CAN identifier."""
         if len(frame) != self.size:
-            return f"it has {len(frame)} bytes, where {self.size} are due"
+            return f"it has {len(frame) - uncounted} bytes, where {self.size - uncounted} are due"
         if not self.passes_checks(frame):
-            return "its checksum is wrong"
+            return f"its checksum is wrong{self._hint(frame)}"
         differing = (int.from_bytes(frame) ^ self._pattern) & self._mask
         at = self.size - 1 - (differing.bit_length() - 1) // 8
-        return f"its byte {at} is {frame[at]:02X}, where the layout has {self.blank[at]:02X}" if differing else ""
+        if not differing:
+            return ""
+        return f"its byte {at - uncounted} is {frame[at]:02X}, where the layout has {self.blank[at]:02X}"
+
+    def _hint(self, frame: bytes) -> str:
+        """The two usual ways to misread a data sheet's check. One of a single byte would too often fit by chance."""
+        for slot, covered, function, own in self._checks:
+            if own or slot.modulus < 2**16 or function(frame[covered]) == slot.get(frame):
+                continue
+            other = "big" if slot.order == "little" else "little"
+            if function(frame[covered]) == int.from_bytes(frame[slot.start : slot.stop][::-1], slot.order):
+                return f", but would be right with `byte_order: {other}` in the check"
+            if function(frame[: covered.stop]) == slot.get(frame):
+                return ", but would be right with `from: first` in the check"
+        return ""
+
+    def passes_for(self, other: Template, is_scanned: bool) -> bool:
+        """Whether a reader may take one for the other. In a scanned stream, only a check shows a frame's size."""
+        return self.resembles(other) and (self.size == other.size or (is_scanned and not self.is_checked))
 
     def resembles(self, other: Template) -> bool:
         """Whether no fixed bit tells the two apart, as far as the shorter goes."""
