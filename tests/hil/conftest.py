@@ -118,7 +118,7 @@ def ramp():
 
     def ramp(port, duration=1, **keys):
         table = {"type": "Table", "rows": [[0, 1], [1000, 1001]], "between": "linear"}
-        device = {"type": "SerialDevice", "rate": 10, "port": port, "timeout": 5, "send": {"x": {}}}
+        device = {"type": "SerialDevice", "rate": 10, "port": port, "timeout": 60, "startup": 0, "send": {"x": {}}}
         device |= {"receive": {"y": {}}, "inputs": {"x": "ramp.value"}} | keys
         record = {f"device.{name}": "all" for name in device["receive"]}
         return cosim.Scenario(duration=duration, components={"ramp": table, "device": device}, record=record)

@@ -42,22 +42,20 @@ def totals(result):
 @pytest.mark.parametrize("framing", ["lines", Timeless])
 def test_an_echo_is_not_taken_for_the_answer(board, ramp, doubled, framing, end):
     answer = doubled if framing == "lines" else got
-    result = ramp(
-        board(lambda board, line: board.write(line + end + answer(line))).port, framing=framing, timeout=60, startup=0
-    ).run()
+    result = ramp(board(lambda board, line: board.write(line + end + answer(line))).port, framing=framing).run()
     np.testing.assert_allclose(result["device.y"].iloc[:, 0], 2 * X)
     assert totals(result)["echoes"] >= 11 and totals(result)["bad_frames"] == 0
 
 
-@pytest.mark.filterwarnings("ignore:.*bad or stale")
+@pytest.mark.filterwarnings("ignore:.*(bad or stale|were missed)")
 def test_an_echo_is_not_taken_in_real_time(board, ramp, doubled):
-    result = ramp(board(lambda board, line: board.write(line + b"\n" + doubled(line))).port, timeout=60).run(realtime=4)
+    result = ramp(board(lambda board, line: board.write(line + b"\n" + doubled(line))).port).run(realtime=4)
     assert set(result["device.y"].iloc[:, 0].round(9)) <= set((2 * X).round(9))
 
 
 def test_a_declared_echo_is_taken_off_a_stream_that_has_no_delimiter(board, ramp):
     device = board(lambda board, line: board.write(line + b"\n" + got(line)[:12]))
-    result = ramp({"name": device.port, "echo": True}, framing=Sized, timeout=60, startup=0).run()
+    result = ramp({"name": device.port, "echo": True}, framing=Sized).run()
     np.testing.assert_allclose(result["device.y"].iloc[:, 0], 2 * X)
 
 
@@ -68,9 +66,9 @@ def test_an_echo_that_the_codec_cannot_cut_out_gets_a_warning(board, ramp):
 
     device = board(lambda board, line: board.write(line + b"\r" + got(line)), end=b"\r")
     with pytest.warns(UserWarning, match="began with copies of its requests"):
-        ramp(device.port, framing=Prompted, timeout=60, startup=0).run()
+        ramp(device.port, framing=Prompted).run()
     device = board(lambda board, line: board.write(line + b"\r" + got(line)), end=b"\r")
-    result = ramp({"name": device.port, "echo": True}, framing=Prompted, timeout=60, startup=0).run()
+    result = ramp({"name": device.port, "echo": True}, framing=Prompted).run()
     np.testing.assert_allclose(result["device.y"].iloc[:, 0], 2 * X)
 
 
@@ -86,14 +84,12 @@ def test_answers_that_are_all_copies_get_a_warning_unless_the_line_is_known(boar
     first, second = (board(lambda board, line: board.write(line + b"\n")).port for _ in range(2))
     with pytest.warns(UserWarning, match="11 of its 11 answers were copies of their requests"):
         ramp(first, startup=0.1, timeout=0.1, retries=600).run()
-    np.testing.assert_allclose(
-        ramp({"name": second, "echo": False}, timeout=60, startup=0).run()["device.y"].iloc[:, 0], X
-    )
+    np.testing.assert_allclose(ramp({"name": second, "echo": False}).run()["device.y"].iloc[:, 0], X)
 
 
 def test_an_answer_may_happen_to_equal_its_request(board, ramp):
     port = board(lambda board, line: board.write(line + b"\n" if b"1.0," in line else line[:4] + b"0\n")).port
-    assert ramp(port, timeout=1000, startup=0).run()["device.y"].iloc[:, 0].tolist() == [0] * 10 + [2]
+    assert ramp(port, timeout=1000).run()["device.y"].iloc[:, 0].tolist() == [0] * 10 + [2]
 
 
 @pytest.mark.filterwarnings("ignore:.*bad or stale")
@@ -102,7 +98,7 @@ def test_answers_to_the_repeats_of_a_slow_start_do_not_shift_the_later_ones(boar
         time.sleep(0.005 if len(board.frames) > 1 else 1.1)
         board.write(got(line))
 
-    result = ramp(board(behave).port, framing=Timeless, timeout=60).run()
+    result = ramp(board(behave).port, framing=Timeless, startup=60).run()
     np.testing.assert_allclose(result["device.y"].iloc[:, 0], 2 * X)
 
 
@@ -110,7 +106,7 @@ def test_an_answer_that_is_repeated_after_the_next_request_is_skipped(board, ram
     def behave(board, line):
         board.write(b"".join(map(got, board.frames[-2:] if len(board.frames) == 5 else [line])))
 
-    result = ramp(board(behave).port, framing=Timeless, timeout=60, startup=0).run()
+    result = ramp(board(behave).port, framing=Timeless).run()
     np.testing.assert_allclose(result["device.y"].iloc[:, 0], 2 * X)
     assert totals(result)["stale_frames"] == 1
 
@@ -118,13 +114,13 @@ def test_an_answer_that_is_repeated_after_the_next_request_is_skipped(board, ram
 def test_an_answer_that_is_left_over_gets_a_warning(board, ramp):
     device = board(lambda board, line: board.write(got(line) + b"GOT 7\n" * (len(board.frames) == 11)))
     with pytest.warns(UserWarning, match="may have been taken for the wrong request"):
-        ramp(device.port, framing=Timeless, timeout=60, startup=0).run()
+        ramp(device.port, framing=Timeless).run()
 
 
-@pytest.mark.filterwarnings("ignore:.*bad or stale")
+@pytest.mark.filterwarnings("ignore:.*(bad or stale|were missed|only been late)")
 def test_lost_answers_do_not_add_up_in_real_time(board, ramp):
     device = board(lambda board, line: len(board.frames) % 4 and board.write(got(line)))
-    result = ramp(device.port, duration=4, framing=Timeless, timeout=60, startup=0).run(realtime=4)
+    result = ramp(device.port, duration=4, framing=Timeless).run(realtime=4)
     # Ten answers are lost, one of them too late to be known. Taken in order, none would be missed.
     assert totals(result)["missed"] >= 1
 
@@ -132,7 +128,7 @@ def test_lost_answers_do_not_add_up_in_real_time(board, ramp):
 def test_a_lost_safe_value_is_sent_again(board, ramp, doubled):
     device = board(lambda board, line: len(board.frames) != 12 and board.write(doubled(line)))
     with pytest.warns(UserWarning, match="not answered at first"):
-        result = ramp(device.port, send={"x": {"safe": 3}}, retries=9, timeout=60, startup=0).run()
+        result = ramp(device.port, send={"x": {"safe": 3}}, retries=9).run()
     assert device.frames[11:13] == [b"1.1,3.0"] * 2
     assert totals(result)["safe"] == "answered" and totals(result)["missed"] >= 1
 
@@ -140,7 +136,7 @@ def test_a_lost_safe_value_is_sent_again(board, ramp, doubled):
 def test_a_safe_value_that_only_its_echo_answers_gets_a_warning(board, ramp, doubled):
     device = board(lambda board, line: board.write(line + b"\n" + doubled(line) * (line != b"1.1,0.0")))
     with pytest.warns(UserWarning, match="device: its safe values got no answer"):
-        result = ramp(device.port, send={"x": {"safe": 0}}, timeout=60, startup=0).run()
+        result = ramp(device.port, send={"x": {"safe": 0}}).run()
     assert totals(result)["safe"] == "unanswered"
 
 

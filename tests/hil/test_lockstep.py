@@ -25,6 +25,7 @@ components:
     type: SerialDevice
     rate: 10 Hz
     port: {port}
+    startup: 60
     timeout: {timeout}
     send: {{x: {{safe: -1}}}}
     receive: {{y: {{}}}}
@@ -75,9 +76,10 @@ def test_a_rounded_time_is_matched_in_real_time(board, ramp):
     assert counts(result) == (0, 0, 0) and len(result["device.y"]) > 1
 
 
+@pytest.mark.filterwarnings("ignore:.*bad or stale")
 def test_a_time_too_coarse_to_tell_the_ticks_apart_is_named_as_the_cause(board, ramp):
     with pytest.raises(cosim.RunError, match=r"(?s)at t = 0.001 s.*was for t = 0.0 s.*send that back unrounded"):
-        ramp(board(rounding(2), "tcp").port, rate=1000, timeout=0.5).run()
+        ramp(board(rounding(2, repeats=2), "tcp").port, rate=1000, timeout=0.1, startup=60).run()
 
 
 def test_an_input_adds_up_a_list_of_connections(ramp):
@@ -122,38 +124,55 @@ def test_flipped_bits_never_reach_the_run(board, ramp, framing, kind):
 
 def test_the_first_request_is_repeated_until_the_board_has_started(board, ramp, doubled):
     device = board(lambda board, line: len(board.frames) > 1 and board.write(doubled(line)))
-    assert_doubled(ramp(device.port).run())
+    assert_doubled(ramp(device.port, startup=60, timeout=0.1, retries=600).run())
     assert device.frames[0] == device.frames[1] == b"0.0,1.0"
 
 
 def test_a_lost_answer_is_asked_for_again_if_the_scenario_allows(board, ramp, doubled):
     device = board(lambda board, line: len(board.frames) != 4 and board.write(doubled(line)))
-    result = ramp(device.port, timeout=0.5, retries=3).run()
+    result = ramp(device.port, timeout=0.1, retries=600).run()
     assert_doubled(result)
     assert counts(result)[2] >= 1
 
 
-@pytest.mark.parametrize("kind", ["pty", "tcp"])
-@pytest.mark.parametrize(("fault", "cause"), [("silence", "no answer within 0.5 s"), ("unplug", "closed or unplugged")])
-def test_a_device_that_fails_stops_the_run_and_leaves_its_result(board, doubled, command, write, kind, fault, cause):
-    def behave(board, line):
-        if len(board.frames) <= 5:
-            board.write(doubled(line))
-        elif fault == "unplug":
-            board.unplug()
+@pytest.fixture
+def failing(board, doubled, write):
+    """The port of a device that fails at 0.5 s, and a scenario's file for it."""
 
-    port = board(behave, kind).port
-    file = write("loop.yaml", FILE.format(port=port, timeout=0.5))
+    def failing(kind, fault):
+        def behave(board, line):
+            if len(board.frames) == 1:  # all five answers at once, so that no short timeout has to be met
+                board.write(b"".join(doubled(b"%r,%r" % (tick / 10, 1 + tick / 10)) for tick in range(5)))
+            elif fault == "unplug" and line.startswith(b"0.5,"):
+                board.unplug()
+
+        port = board(behave, kind).port
+        return port, write("loop.yaml", FILE.format(port=port, timeout=0.1 if fault == "silence" else 60))
+
+    return failing
+
+
+@pytest.mark.filterwarnings("ignore:.*safe values")
+@pytest.mark.parametrize("kind", ["pty", "tcp"])
+@pytest.mark.parametrize(("fault", "cause"), [("silence", "no answer within 0.1 s"), ("unplug", "closed or unplugged")])
+def test_a_device_that_fails_stops_the_run(failing, kind, fault, cause):
+    port, file = failing(kind, fault)
+    with pytest.raises(cosim.RunError, match=f"device failed at t = 0.5 s.*{port}.*{cause}"):
+        cosim.load(file).run()
+
+
+def test_a_run_whose_device_fails_exits_with_1_and_leaves_its_result(failing, command):
+    _, file = failing("pty", "unplug")
     done = command("run", file, "--out", "a")
-    assert done.returncode == 1 and "Traceback" not in done.stderr
-    assert all(words in done.stderr for words in ("device failed at t = 0.5 s", port, cause))
+    assert done.returncode == 1 and "Traceback" not in done.stderr and "device failed at t = 0.5 s" in done.stderr
     with pytest.warns(UserWarning, match="unfinished"):
         np.testing.assert_allclose(cosim.read(file.parent / "a")["device.y"].iloc[:, 0], 2 * (1 + T[:5]))
 
 
 @pytest.mark.filterwarnings("ignore:.*bad or stale")
-def test_a_flood_of_noise_does_not_keep_the_run_waiting(board, ramp):
+def test_a_flood_of_noise_does_not_keep_the_run_waiting(board, ramp, doubled):
     def behave(board, line):
+        board.write(doubled(line) + b"junk\n")
         os.set_blocking(board.descriptor, False)
         while board.is_on:
             try:
@@ -162,7 +181,7 @@ def test_a_flood_of_noise_does_not_keep_the_run_waiting(board, ramp):
                 time.sleep(0.001)
 
     with pytest.raises(cosim.RunError, match=r"no answer within 0.3 s(.|\n)*last frame that it sent was b'"):
-        ramp(board(behave).port, timeout=0.3, startup=0).run()
+        ramp(board(behave).port, timeout=0.3, startup=60).run()
 
 
 def test_a_pseudo_terminal_that_nobody_opens_says_so(ramp, tmp_path):

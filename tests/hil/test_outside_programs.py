@@ -28,6 +28,17 @@ def connected(port):
     raise TimeoutError(f"nothing listens on {port}")
 
 
+def with_own_shared_memory():
+    """The start of a command whose System V segments end with it, where the system allows that.
+
+    gpsd leaves behind the segments through which it would set the machine's clock.
+    """
+    for words in (["unshare", "--ipc"], ["unshare", "--user", "--map-current-user", "--ipc"]):
+        if shutil.which("unshare") and subprocess.run([*words, "true"], capture_output=True).returncode == 0:
+            return words
+    return []
+
+
 def test_gpsd_gets_a_fix_from_our_nmea(free_port, beside):
     if not (gpsd := shutil.which("gpsd", path=f"{os.environ['PATH']}{os.pathsep}/usr/sbin")):
         pytest.skip("gpsd is not installed: apt-get install gpsd")
@@ -46,8 +57,8 @@ def test_gpsd_gets_a_fix_from_our_nmea(free_port, beside):
             return next(one for one in reports if one["class"] == "TPV" and one["mode"] == 3 and "time" in one)
 
     # It listens on loopback only, and reads the terminal without writing to it.
-    words, own_memory = [gpsd, "-N", "-n", "-b", "-S", str(port), link], {"GPSD_SHM_KEY": "0x636f7369"}
-    with scenario.start() as run, subprocess.Popen(words, env=os.environ | own_memory) as daemon:
+    words = [*with_own_shared_memory(), gpsd, "-N", "-n", "-b", "-S", str(port), link]
+    with scenario.start() as run, subprocess.Popen(words, env=os.environ | {"GPSD_SHM_KEY": "0x636f7369"}) as daemon:
         try:
             fix = beside(first_fix)
             for _ in range(2400):

@@ -77,7 +77,7 @@ def test_the_declared_latency_is_not_added_to_the_real_one(board, ramp, doubled)
 def test_lost_answers_are_counted_and_silence_stops_the_run(board, ramp, doubled):
     device = board(lambda board, line: len(board.frames) in (1, 2, 5) and board.write(doubled(line)))
     with pytest.raises(cosim.RunError, match=f"{device.port} gave no answer within 1 s") as caught:
-        ramp(device.port, duration=100, timeout=1).run(realtime=True)
+        ramp(device.port, duration=100, timeout=1, startup=60).run(realtime=True)
     assert caught.value.result.info["devices"]["device"]["missed"] == 2
     np.testing.assert_allclose(caught.value.result["device.y"].iloc[:, 0], [2, 2.2, 2.8])
 
