@@ -18,6 +18,10 @@ _ECHO_SLACK = 0.1
 # A line is taken to be quiet after this many round trips, and this long at least.
 _QUIET_TRIPS, _QUIET_S = 3, 0.05
 _SECOND_LOOK_S = 0.005  # the least wait for a newer answer, behind one that may be a repeat
+SWAPPED = (
+    "an answer came that nothing was waiting for, and it looks like that of another message, so values may have been "
+    "taken for the wrong signals. Check the line, and that no answer outlasts `timeout`."
+)
 _UNASKED = (
     "it sent frames that nothing had asked for, and its answers echo no time or counter, so some may have been taken "
     "for the wrong request. Have it echo one, or check the line."
@@ -97,6 +101,8 @@ class Conversation(Endpoint):
         if wait and (later := self._await(perf_counter() + wait)):
             self.drop_stale(heard, "repeated the answer before")
             heard, is_same = later, False
+            if self.has_twin:
+                self.tally.doubt(SWAPPED)
         self._was_changing = not is_same and self._last is not None
         if not is_same:
             self._usual_trip = self.round_trip

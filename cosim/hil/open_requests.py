@@ -8,13 +8,9 @@ from functools import partial
 from time import perf_counter
 from typing import Any, NamedTuple
 
-from .conversation import FINAL_WAIT_S, Conversation
+from .conversation import FINAL_WAIT_S, SWAPPED, Conversation
 from .endpoint import Heard
 
-_SWAPPED = (
-    "an answer came that nothing was waiting for, and it looks like that of another message, so values may have been "
-    "taken for the wrong signals. Raise `timeout` above the slowest answer."
-)
 _ONLY_LATE = (
     "answers that were counted as missed had only been late, so its round trips were longer than those recorded. Have "
     "it echo a time or a counter, or lower its rate."
@@ -123,7 +119,7 @@ class OpenRequests:
         if conversation.message.streams and conversation.is_answer(heard.key, 0.0, 0.0):
             return Answer(conversation.take(heard))
         if conversation.has_twin and not self._open:
-            self.tally.doubt(_SWAPPED)
+            self.tally.doubt(SWAPPED)
         elif heard.key is None and not self._open and self._given_up:
             # The answer before was only late, and was taken for this one's request. This one is the newer sample.
             self._open.append(self._given_up)

@@ -12,6 +12,10 @@ import cosim
 
 pytestmark = pytest.mark.filterwarnings("error::cosim.hil.errors.DeviceWarning")
 GO = {"go": {"command": 0, "rate": "once", "request": {}}}
+PLAIN = {"request": [{"sync": 0xA5}, "data"], "answer": [{"sync": 0x5A}, "data"]}
+ASKED = {"frame": PLAIN, "messages": {"m": {"request": {}, "answer": {"y": "uint8"}}}}
+READS = {name: {"request": {"at": {"constant": at}}, "answer": {name: "uint8"}} for at, name in enumerate("yz", 1)}
+REGISTERS = {"frame": PLAIN, "messages": READS}
 COUNTED = {"layout": [{"sync": 0xA5}, "command", "counter", "length", "data", {"check": "crc-16/xmodem"}]}
 
 
@@ -30,19 +34,14 @@ def test_a_late_answer_is_not_taken_for_another_register(board, framed):
         time.sleep(0.1 if len(board.frames) == 3 else 0)  # five periods
         board.write(bytes([0x5A, 100 + request[1]]))
 
-    frame = {"request": [{"sync": 0xA5}, "data"], "answer": [{"sync": 0x5A}, "data"]}
-    messages = {
-        name: {"request": {"at": {"constant": at}}, "answer": {name: "uint8"}} for name, at in (("y", 1), ("z", 2))
-    }
-    scenario = framed(board(behave, end=2).port, 1, ["a.y", "a.z"], a={"frame": frame, "messages": messages})
-    result = scenario.run(realtime=5)
+    result = framed(board(behave, end=2).port, 1, ["a.y", "a.z"], a=REGISTERS).run(realtime=5)
     assert set(column(result, "a.y")) == {101} and set(column(result, "a.z")) == {102}
 
 
-ASKED = {
-    "frame": {"request": [{"sync": 0xA5}, "data"], "answer": [{"sync": 0x5A}, "data"]},
-    "messages": {"m": {"request": {}, "answer": {"y": "uint8"}}},
-}
+def test_a_spare_answer_that_may_be_another_registers_gets_a_warning(board, framed):
+    answers = iter([b"Z1", b"Z7", b"Z2", b"Z7", b"Z2Z3", b"Z7"])
+    with pytest.warns(UserWarning, match="taken for the wrong signals"):
+        framed(board(lambda board, _: board.write(next(answers)), end=2).port, 0.2, a=REGISTERS).run()
 
 
 def answering_once(board):
