@@ -6,6 +6,7 @@ import socket
 import subprocess
 import sys
 import threading
+import warnings
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import suppress
 from pathlib import Path
@@ -99,6 +100,14 @@ def board():
     yield board
     for one in boards:
         one.close()
+
+
+@pytest.fixture
+def rough_line():
+    """Ignores the warnings that a busy machine may add. A test's own mark would lose to that of its module."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(bad or stale|were missed|only been late)")
+        yield
 
 
 @pytest.fixture

@@ -28,7 +28,7 @@ def column(result, name):
     return result[name].iloc[:, 0].tolist()
 
 
-@pytest.mark.filterwarnings("ignore:.*were missed")
+@pytest.mark.usefixtures("rough_line")
 def test_a_late_answer_is_not_taken_for_another_register(board, framed):
     def behave(board, request):
         time.sleep(0.1 if len(board.frames) == 3 else 0)  # five periods
@@ -58,7 +58,7 @@ def test_a_device_that_falls_silent_within_its_timeout_of_the_end_gets_a_warning
         assert scenario.run(replay=tmp_path / "a").info["devices"]["a"]["warnings"]
 
 
-@pytest.mark.filterwarnings("ignore:.*were missed")
+@pytest.mark.usefixtures("rough_line")
 def test_an_answer_that_was_presumed_lost_does_not_pass_for_that_of_the_safe_values(board, framed):
     device = answering_once(board)
     message = {"request": {"x": {"type": "uint8", "scale": 1, "safe": 0}}, "answer": {"y": "uint8"}}

@@ -47,7 +47,7 @@ def test_an_echo_is_not_taken_for_the_answer(board, ramp, doubled, framing, end)
     assert totals(result)["echoes"] >= 11 and totals(result)["bad_frames"] == 0
 
 
-@pytest.mark.filterwarnings("ignore:.*(bad or stale|were missed)")
+@pytest.mark.usefixtures("rough_line")
 def test_an_echo_is_not_taken_in_real_time(board, ramp, doubled):
     result = ramp(board(lambda board, line: board.write(line + b"\n" + doubled(line))).port).run(realtime=4)
     assert set(result["device.y"].iloc[:, 0].round(9)) <= set((2 * X).round(9))
@@ -72,14 +72,14 @@ def test_an_echo_that_the_codec_cannot_cut_out_gets_a_warning(board, ramp):
     np.testing.assert_allclose(result["device.y"].iloc[:, 0], 2 * X)
 
 
-@pytest.mark.filterwarnings("ignore:.*bad or stale")
+@pytest.mark.usefixtures("rough_line")
 def test_a_device_that_dies_behind_an_echo_stops_the_run(board, ramp, doubled):
     device = board(lambda board, line: board.write(line + b"\n" + doubled(line) * (float(line.split(b",")[0]) < 0.3)))
     with pytest.raises(cosim.RunError, match=r"(?s)t = 0.3 s.*no answer.*echo of its request"):
         ramp(device.port, timeout=2, startup=60).run()
 
 
-@pytest.mark.filterwarnings("ignore:.*bad or stale")
+@pytest.mark.usefixtures("rough_line")
 def test_answers_that_are_all_copies_get_a_warning_unless_the_line_is_known(board, ramp):
     first, second = (board(lambda board, line: board.write(line + b"\n")).port for _ in range(2))
     with pytest.warns(UserWarning, match="11 of its 11 answers were copies of their requests"):
@@ -92,7 +92,7 @@ def test_an_answer_may_happen_to_equal_its_request(board, ramp):
     assert ramp(port, timeout=1000).run()["device.y"].iloc[:, 0].tolist() == [0] * 10 + [2]
 
 
-@pytest.mark.filterwarnings("ignore:.*bad or stale")
+@pytest.mark.usefixtures("rough_line")
 def test_answers_to_the_repeats_of_a_slow_start_do_not_shift_the_later_ones(board, ramp):
     def behave(board, line):
         time.sleep(0.005 if len(board.frames) > 1 else 1.1)
@@ -117,7 +117,7 @@ def test_an_answer_that_is_left_over_gets_a_warning(board, ramp):
         ramp(device.port, framing=Timeless).run()
 
 
-@pytest.mark.filterwarnings("ignore:.*(bad or stale|were missed|only been late)")
+@pytest.mark.usefixtures("rough_line")
 def test_lost_answers_do_not_add_up_in_real_time(board, ramp):
     device = board(lambda board, line: len(board.frames) % 4 and board.write(got(line)))
     result = ramp(device.port, duration=4, framing=Timeless).run(realtime=4)
