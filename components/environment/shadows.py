@@ -47,7 +47,8 @@ class Shadows(Component):
     def configure(self) -> None:
         body = tables.central_body(self.context)
         self._radius = 0.0 if body.name.lower() == SUN.name else body.radius
-        if self.shape == "ellipsoid" or (self.shape is None and is_giant(body)):
+        shape = later_key(self, "shape")
+        if shape == "ellipsoid" or (shape is None and is_giant(body)):
             self._flattening, self._orientation = body.flattening, tables.orientation(self.context)
         others = later_key(self, "other_bodies")
         if others is None:
@@ -60,7 +61,7 @@ class Shadows(Component):
             ephemerides = [tables.over_run(self.context, ephemeris_table, name, centre) for name in others]
             self._other_ephemerides = np.array(ephemerides)
 
-    def light_at(self, t: float, position: Indexable, sun: Indexable) -> Vector:
+    def _light_at(self, t: float, position: Indexable, sun: Indexable) -> Vector:
         """The share of the Sun's disc that is seen, and the angles by which the penumbra and the umbra are missed.
 
         Args:

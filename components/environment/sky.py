@@ -53,5 +53,5 @@ class Eclipse(Shadows, Watcher, role="eclipse"):
     in_umbra = Crossing("umbra_depth", doc="Whether one body hides all of the Sun.")
 
     def output(self, t: float) -> None:
-        self.sunlit_fraction, shadow, umbra = self.light_at(t, self.position, self.sun_position)
+        self.sunlit_fraction, shadow, umbra = self._light_at(t, self.position, self.sun_position)
         self.shadow_depth, self.umbra_depth = -shadow, -umbra

@@ -100,7 +100,7 @@ class SunModel(Shadows):
         sun = body_position(self._ephemeris, t)
         sight = subtract(sun, self.position)
         self.direction_gcrf = unit(sight) if norm(sight) > 0.0 else sight
-        self.sunlit = norm(self.position) == 0.0 or self.light_at(t, self.position, sun)[0] >= 0.5
+        self.sunlit = norm(self.position) == 0.0 or self._light_at(t, self.position, sun)[0] >= 0.5
 
 
 @built_in

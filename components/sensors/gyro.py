@@ -69,7 +69,7 @@ class Gyro(ErrorChain, Mounted, unit="rad/s", channels=3):
 
     def configure(self) -> None:
         for key, other in (("angle_random_walk", "noise_density"), ("rate_random_walk", "bias_random_walk")):
-            if np.any(getattr(self, key)) and np.any(getattr(self, other)):
+            if np.any(getattr(self, key)) & np.any(getattr(self, other)):  # one test, so either may be zero
                 raise BadValue(other, f"it is another name for `{key}`. Keep one.")
         self.set_chain(self.angle_random_walk + self.noise_density, self.rate_random_walk + self.bias_random_walk)
         self.mount()

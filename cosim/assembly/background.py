@@ -15,10 +15,11 @@ from cosim.authoring.component import defines
 from cosim.authoring.errors import ScenarioError
 from cosim.kernel import machine
 from cosim.kernel.breakpoints import Breakpoint, Hold
-from cosim.kernel.integration import RungeKuttaStep, Stages, StepControl
+from cosim.kernel.integration import RungeKuttaStep, Stages
 from cosim.kernel.moves import Move, Program
 from cosim.kernel.reading import DenseOutput, Evaluate, Read
 from cosim.kernel.samples import Link, Publish, Track
+from cosim.kernel.step_control import StepControl
 from cosim.kernel.stepping import Advance
 from cosim.native.cores import usable_cores
 

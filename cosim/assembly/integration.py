@@ -10,10 +10,11 @@ import numpy as np
 from cosim.authoring.component import defines
 from cosim.kernel.clocks import new_clock
 from cosim.kernel.history import KNOT_WORDS, System
-from cosim.kernel.integration import AdamsStep, FunctionStep, RungeKuttaStep, Stage, Stages, StepControl, new_sums
+from cosim.kernel.integration import AdamsStep, FunctionStep, RungeKuttaStep, Stage, Stages, new_sums
 from cosim.kernel.machine import Action
 from cosim.kernel.moves import Moves
 from cosim.kernel.reading import DenseOutput, Read, Window, fitting
+from cosim.kernel.step_control import StepControl
 from cosim.kernel.stiff import STAGES, Point, RadauStep
 from cosim.kernel.storage import new_ring
 from cosim.native.memory import Struct, whole_lanes

@@ -52,6 +52,8 @@ def find_layout(source: Source, headings: Collection[str] = ()) -> Layout:
     if known := _under_headings(source, lines, {squeezed(heading) for heading in headings}):
         return known
     start = _first_row(lines) or _first_row_of_words(lines)
+    if start is None and sum(not is_comment(line) for _, line in lines) == 1:
+        raise source.error(0, "it has one line and no rows below it. Give a header, and then a line for each row.")
     if start is None:
         advice = "Give a header, and a row for each time: seconds or a date like 2024-03-20T12:00:00, then the values."
         raise source.error(0, f"no row of numbers starts in its first {MOST_TITLE_LINES} lines. {advice}")

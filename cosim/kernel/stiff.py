@@ -11,8 +11,9 @@ from cosim.native.memory import Floats, Ints, Items, Struct
 from cosim.native.primitives import few, shifted
 
 from .history import System, step_end_ns, values_of
-from .integration import begin_step, derive_at, even_length, finish_step, next_hint, refuse_tolerance, store_slope
+from .integration import begin_step, derive_at, finish_step, store_slope
 from .machine import Instant
+from .step_control import even_length, next_hint, refuse_tolerance
 
 STAGES = 3
 _EPSILON = 2.2e-16

@@ -86,7 +86,7 @@ def test_a_saved_form_gives_the_clean_values(form, tmp_path):
         ("date,x\n45371.5,1\n", ":2: date holds '45371.5', which is no date"),
         ("t,x [m],y [kg]\n0,1,2\n", ":1: in column 3, kg does not convert to m"),
         ("t,x [°C],count\n0,1,2\n", ":1: column 2 is in °C, and column 3 has no unit"),
-        ("t,x\n", "no row of numbers"),
+        ("t,x\n", "no rows below it"),
         (" \n", "it is empty"),
     ],
 )
