@@ -102,7 +102,7 @@ def with_whole_reads(component: Component, fields: dict[str, Field]) -> dict[str
 
 def _with_reads_of(method: str, component: Component, fields: dict[str, Field]) -> dict[str, Field]:
     outputs = {name: field for name, field in fields.items() if isinstance(field, Output) and field.method == method}
-    if any(one.reads is None for one in outputs.values()):
+    if any(one.reads is None for one in outputs.values()) or not hasattr(type(component), method):
         return fields
     kind, facts = type(component), facts_about(component, fields).get(method)
     used = dict(facts.reads) if facts else {}

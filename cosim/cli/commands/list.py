@@ -5,7 +5,6 @@ from typing import Annotated
 
 import typer
 
-from cosim.authoring.blocks import Block
 from cosim.authoring.component import Component, Continuous, traits_of
 from cosim.authoring.errors import refusal
 
@@ -52,6 +51,7 @@ def _show_file(path: Path) -> None:
 
 
 def _show_type(name: str) -> None:
+    from cosim.authoring.blocks import Block
     from cosim.authoring.declarations import keys_of
     from cosim.authoring.reference import field_rows, purpose
     from cosim.planning.groups import GROUP_KEYS
