@@ -62,10 +62,11 @@ class Mount(Frame):
     _mounting = Input(4, default=[0, 0, 0, 1])
     _own_load = Input(OWN_LOAD)
     _own_totals = Input(OWN_LOAD)
-    _own_spin = Output(3, "rad/s", method="_place", reads=[])
+    _own_spin = Output(3, "rad/s", method="_place", reads=["_rest_pose"])
     _load = Output(LOAD, reads=["_pose", "_own_load"])
     _totals = Output(LOAD, method="_weigh", reads=["_pose", "_own_totals"])
     _own_acceleration = Output(6, method="_accelerate", reads=["_pose", "_parent_acceleration"])
+    angular_velocity = Output(3, "rad/s", method="_observe", reads=["_mounting"], doc="Against GCRF, in its own axes.")
     _own_velocity = Derived(3, "m/s", doc="Of its origin.")
     _turned = Derived((6, 6))
 

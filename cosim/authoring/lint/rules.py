@@ -85,6 +85,7 @@ def _warn_of_misspelt_fields(component: Component, fields: Mapping[str, Field]) 
     by_method = facts_about(component, fields).items()
     assigned = {name: attributes_set_by(kind, name) if one.is_partial else one.assigned for name, one in by_method}
     made = {*fields, *vars(component), *assigned["configure"], *assigned["initialize"]}
+    made.update(name for base in kind.__mro__ for name in inspect.get_annotations(base))
     for method in assigned.keys() & _STEPPING:
         for name in sorted(set(assigned[method]) - made):
             if not name.startswith("_") and (near := difflib.get_close_matches(name, fields, 1)):
