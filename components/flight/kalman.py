@@ -51,15 +51,11 @@ def propagate(estimate: Indexable, gyro: Vector, span: float, angle_density: flo
     _turn_by(estimate, turn)
     for row in range(6):
         _carry(estimate[1 + row], turn, span)
-    for row in range(6):
-        for column in range(row):
-            estimate[1 + row, column], estimate[1 + column, row] = estimate[1 + column, row], estimate[1 + row, column]
-    for row in range(6):
-        _carry(estimate[1 + row], turn, span)
+    for column in range(6):
+        _carry(estimate[1:, column], turn, span)
     for row in range(6):  # no update damps what is not symmetric, so rounding would stay in it for good
         for column in range(row):
-            mean = 0.5 * (estimate[1 + row, column] + estimate[1 + column, row])
-            estimate[1 + row, column] = estimate[1 + column, row] = mean
+            estimate[1 + row, column] = estimate[1 + column, row]
     for axis in range(3):
         estimate[1 + axis, axis] += (angle_density + rate_density * span * span / 3.0) * span
         estimate[1 + axis, 3 + axis] -= 0.5 * rate_density * span * span

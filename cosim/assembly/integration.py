@@ -24,10 +24,9 @@ from cosim.planning.model import Signal
 from cosim.planning.plan import SystemPlan
 
 from .linker import Linker
-from .routes import Routes
+from .routes import USUAL_STAGES, Routes
 from .step_monitors import Monitor, attach_monitor
 
-_USUAL_STAGES = 4
 _LEAST_STEP_NS, _MOST_STEPS_IN_A_PERIOD = 100, 10**8  # beyond these an integrator makes no progress
 
 
@@ -42,7 +41,7 @@ def attach_integrator(system: System, plan: SystemPlan, routes: Routes) -> Monit
     trial, rates = arena.take_lanes(system.states), arena.take_lanes(system.states)
     system.fill(trial=trial, rates=rates, clock=new_clock(arena, plan.timing.true_period_ns, plan.timing.offset_ns))
     period_ns = plan.timing.true_period_ns
-    derivatives = routes.fused_if_frequent(_derivatives(plan, routes, fields, trial, rates), period_ns / _USUAL_STAGES)
+    derivatives = routes.fused_if_frequent(_derivatives(plan, routes, fields, trial, rates), period_ns / USUAL_STAGES)
     constraints = routes.fused_if_frequent(_constraints(system, plan, routes, fields, trial), period_ns)
     system.fill(derivatives=linker.as_one(derivatives, plan.name), constraints=linker.as_one(constraints, plan.name))
     system.slopes_at = whole_lanes(system.values)

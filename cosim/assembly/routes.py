@@ -28,6 +28,7 @@ from .linker import Linker
 from .links import Links
 from .records import Instance
 
+USUAL_STAGES = 4
 _FUSED_FROM = 20_000  # times that a program runs, in all spacecraft together
 
 
@@ -104,7 +105,7 @@ class Routes:
                 stamp = Stamp(self.arena, delay=wire.delay_ns / NS, target=word)
                 fetch.actions.append(self.linker.action(stamp, owner))
         for (source, *_), its_wires in reads.items():
-            self._read(source, its_wires, fetch)
+            self._read(source, its_wires, fetch, reader)
         return fetch
 
     def _room(self, wire: Wire) -> int:
@@ -123,7 +124,7 @@ class Routes:
             action = Extrapolate(self.arena, samples=first, kept=wire.samples, words=words, lag=lag, target=target)
             fetch.actions.append(self.linker.action(action, owner))
 
-    def _read(self, source: SystemPlan, wires: list[Wire], fetch: Fetch) -> None:
+    def _read(self, source: SystemPlan, wires: list[Wire], fetch: Fetch, reader: SystemPlan | None) -> None:
         """Reads connections from one system, all with one delay."""
         system, arena = self.systems[source.name], self.arena
         states = {wire: self.state_index[wire.source] for wire in wires if wire.source in self.state_index}
@@ -145,18 +146,21 @@ class Routes:
         if others:
             fetch.words |= {wire: self._room(wire) for wire in others}
             program = self._outputs(source, {wire: fetch.words[wire] for wire in others}, picked)
-            evaluate = Evaluate(arena, read=read, instant=self.agenda.new_instant(), program=program)
+            if reader and reader.timing.period_ns:
+                program = self.fused_if_frequent(program, reader.timing.period_ns / USUAL_STAGES)
+            evaluate = Evaluate(arena, read=read, instant=self.agenda.new_instant())
+            evaluate.program = self.linker.as_one(program, source.name)
             outputs = (wire.source for wire in others if isinstance(self.model.field(wire.source), Output))
             evaluate.fill(floats=self.floats_of(outputs))
             fetch.actions.append(self.linker.action(evaluate, source.name))
 
-    def _outputs(self, source: SystemPlan, places: Mapping[Wire, int], states_at: int) -> Action:
+    def _outputs(self, source: SystemPlan, places: Mapping[Wire, int], states_at: int) -> list[Action]:
         """Works out what some connections carry from a vector of states, and takes each to its place."""
         moves = Moves()
         for wire, place in places.items():
             moves.gather(place, self.words(wire.source))
         program = self.evaluation(source, signals=[wire.source for wire in places], states_at=states_at)
-        return self.linker.as_one([*program, self.linker.moving(moves, source.name)], source.name)
+        return [*program, self.linker.moving(moves, source.name)]
 
     def states_of(self, system: SystemPlan) -> list[Signal]:
         return [Signal(name, state) for name in system.members for state in self.model.nodes[name].integrated]
