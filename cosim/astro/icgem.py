@@ -188,9 +188,10 @@ def _read_rows(
 ) -> tuple[NDArray[np.complex128], int]:
     """The coefficients, as cosine + i sine, and how many of them vary in time."""
     values = np.zeros((degree + 1, order + 1), dtype=complex)
-    is_missing = np.tri(degree + 1, order + 1, dtype=bool)
-    is_missing[:2] = False
-    missing, ending = int(is_missing.sum()), ("", "")
+    wanted = np.tri(degree + 1, order + 1, dtype=bool)
+    wanted[:2] = False
+    is_missing: Any = wanted.data  # far quicker to index than the array
+    missing, ending = int(wanted.sum()), ("", "")
     varying: dict[tuple[int, int], list[_Term]] = {}
     highest = 0
     for number, line in lines:
@@ -213,7 +214,7 @@ def _read_rows(
                 values[n, m] = value
             else:
                 varying.setdefault((n, m), []).append(_term(key, value, fields[5:], header.has_intervals))
-            missing -= int(is_missing[n, m])
+            missing -= is_missing[n, m]
             is_missing[n, m] = False
         except (ValueError, IndexError, OverflowError):
             raise ValueError(
@@ -222,7 +223,7 @@ def _read_rows(
             ) from None
     if degree > highest:
         raise ValueError(_too_high(path, degree, highest))
-    _warn_if_cut(path, *ending, (degree, order) if is_missing[-1, -1] else None)
+    _warn_if_cut(path, *ending, (degree, order) if wanted[-1, -1] else None)
     outside = False
     for index, terms in varying.items():
         change, covered = _at_epoch(terms, epoch)

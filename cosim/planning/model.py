@@ -7,6 +7,7 @@ import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass
 from fractions import Fraction
+from functools import cached_property
 from typing import Any, NamedTuple
 
 from numpy.typing import NDArray
@@ -127,7 +128,13 @@ class Node:
         return isinstance(self.component, Continuous)
 
     def named(self, *kinds: type[Field]) -> list[str]:
-        return [name for name, field in self.fields.items() if isinstance(field, kinds)]
+        if kinds not in self._named:
+            self._named[kinds] = [name for name, field in self.fields.items() if isinstance(field, kinds)]
+        return self._named[kinds].copy()
+
+    @cached_property
+    def _named(self) -> dict[tuple[type[Field], ...], list[str]]:
+        return {}
 
     @property
     def signals(self) -> list[str]:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 import platform
 import sys
 from dataclasses import asdict
@@ -98,12 +99,13 @@ def _connection(wire: Wire) -> dict[str, Any]:
 def _plain(value: Any) -> Any:
     """A value that any JSON reader takes, so infinity is text."""
     if isinstance(value, np.ndarray | np.generic):
-        return value.tolist() if value.dtype.kind != "f" or np.isfinite(value).all() else _plain(value.tolist())
+        is_finite = value.dtype.kind != "f" or all(map(math.isfinite, value.ravel().tolist()))
+        return value.tolist() if is_finite else _plain(value.tolist())
     if isinstance(value, list | tuple):
         return [_plain(item) for item in value]
     if isinstance(value, dict):
         return {str(key): _plain(item) for key, item in value.items()}
     if isinstance(value, Body):
         return value.name if value in BODIES.values() else _plain(asdict(value))
-    is_plain = isinstance(value, bool | int | str | None) or (isinstance(value, float) and np.isfinite(value))
+    is_plain = isinstance(value, bool | int | str | None) or (isinstance(value, float) and math.isfinite(value))
     return value if is_plain else str(value)
