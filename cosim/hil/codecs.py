@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 from .items import WireSignal
 
 MOST_FRAME_BYTES = 2**16
+_UNDERSCORE = ord("_")  # `in` finds a number in bytes several times as fast as it finds bytes
 Message: TypeAlias = tuple[float | None, Sequence[Any]]
 
 
@@ -56,6 +57,14 @@ class Splitter:
     def __init__(self, codec: Codec) -> None:
         self.overlong = 0
         self._codec, self._buffer, self._is_skipping = codec, bytearray(), False
+        self.is_delimited = type(codec).split is Codec.split
+
+    def only_frame(self, data: bytes) -> bytes:
+        """The frame, if some bytes are one whole frame and need not be fed. Otherwise it is empty."""
+        if not self.is_delimited or self._buffer or self._is_skipping or len(data) > MOST_FRAME_BYTES:
+            return b""
+        frame, end, rest = data.partition(self._codec.end)
+        return frame if end and not rest else b""
 
     def feed(self, data: bytes) -> list[bytes]:
         buffer, frames = self._buffer, []
@@ -90,13 +99,14 @@ class Lines(Codec):
     def decode(self, frame: bytes) -> Message | None:
         if frame.isspace():
             return None
-        if b"_" in frame:  # Python would read 1_0 as ten
+        if _UNDERSCORE in frame:  # Python would read 1_0 as ten
             raise ValueError("it is no list of numbers")
         words = frame.split(b",")
         try:
-            t, *values = map(float, words)
+            values: list[Any] = [*map(float, words)]
         except ValueError:
             raise ValueError("it is no list of numbers") from None
+        t = values.pop(0)
         for index in self._whole:
             if index < len(values) and abs(values[index]) >= 2**53:  # a float would lose digits
                 values[index] = int(words[index + 1])

@@ -268,7 +268,8 @@ class Conversation(Endpoint):
         if self._counted:
             self.key = self._counted.counter
         else:
-            self.key, self.slack, self._t = t, _ECHO_SLACK * min(t - self._t, self.device.period), t
+            since, period = t - self._t, self.device.period
+            self.key, self.slack, self._t = t, _ECHO_SLACK * (since if since < period else period), t
         return frame
 
     def silence(self, seconds: float) -> Exception:

@@ -152,7 +152,7 @@ class PacketReader(DeclaredReader):
     def _whole(self, frame: bytes, packet: bytes) -> Heard:
         candidates = self._candidates[self.asker]
         for template, endpoint in candidates:
-            if len(packet) == template.size and template.begins_like(packet) and template.passes_checks(packet):
+            if template.fits(packet):
                 return self._heard(frame, packet, template, endpoint)
         if frame in self.echoes.sent:
             return Heard(frame)
@@ -191,7 +191,7 @@ class ScanningReader(DeclaredReader):
             data = self._buffer + data
         elif not self.echoes.is_certain:  # the usual case: what has come is one frame, and the one that is awaited
             template, endpoint = self._candidates[self.asker][0]
-            if len(data) == template.size and template.begins_like(data) and template.passes_checks(data):
+            if template.fits(data):
                 return [self._heard(data, data, template, endpoint)]
         return self._scan(data, waits=True)
 

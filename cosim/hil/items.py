@@ -5,9 +5,11 @@ from __future__ import annotations
 import itertools
 import math
 import re
+import struct
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -172,11 +174,16 @@ class Conversion:
                 self._scalings.append(_Scaling(index, factor, offset, item.is_whole, *item.limits))
         # Numbers that were unpacked by their types fit them, so only these need any work.
         self._scaled = [one[:3] for one in self._scalings if one.factor not in (0, 1) or one.offset]
+        # Floats in SI go out as they are, if their norm shows that each fits its type.
+        is_in_si = not self._scaled and not any(one.is_whole for one in self._scalings)
+        self._plain_norm = min((one.most for one in self._scalings), default=math.inf) if is_in_si else 0.0
         self._floats = any(not item.is_whole for item in items)
         self._flags = [one.place for one in self._scalings if one.most == 1 and not one.factor and not one.least]
 
     def to_wire(self, numbers: Sequence[Any]) -> list[Any]:
         numbers = list(numbers)
+        if self._plain_norm and math.hypot(*numbers) < self._plain_norm:
+            return numbers
         for index, factor, offset, is_whole, least, most in self._scalings:
             number = (numbers[index] - offset) / factor if factor else numbers[index]
             if not least <= number <= most:
@@ -216,14 +223,27 @@ class FlatView:
 
     def __init__(self, arrays: Sequence[Any]) -> None:
         ends = list(itertools.accumulate((array.size for array in arrays), initial=0))
-        self._parts = [(array.reshape(-1), slice(*ends[at : at + 2])) for at, array in enumerate(arrays)]
+        flat = [array.reshape(-1) for array in arrays]
+        self._views = [memoryview(array) for array in flat]
+        self._stores = [(_store_in(array), slice(*ends[at : at + 2])) for at, array in enumerate(flat)]
 
     def read(self) -> list[Any]:
         numbers: list[Any] = []
-        for array, _ in self._parts:
-            numbers += array.tolist()
+        for view in self._views:
+            numbers += view.tolist()
         return numbers
 
     def write(self, numbers: Sequence[Any]) -> None:
-        for array, part in self._parts:
-            array[:] = numbers[part]
+        for store, part in self._stores:
+            store(*numbers[part])
+
+
+def _store_in(array: Any) -> Callable[..., None]:
+    """A function that puts its arguments into a flat array. For a few floats, `struct` is quicker than NumPy."""
+    if array.dtype == float and array.flags.c_contiguous:
+        return partial(struct.Struct(f"{array.size}d").pack_into, memoryview(array), 0)
+
+    def store(*numbers: Any) -> None:
+        array[:] = numbers
+
+    return store

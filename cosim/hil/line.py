@@ -89,11 +89,10 @@ class Line:
 
         It is for a line that `is_plain`. Whatever else comes is dealt out as by `listen`, and it returns None.
         """
-        reader, transport = self.reader, self.transport
+        reader = self.reader
         reader.asker = endpoint
         try:
-            self.unsent = transport.write(request, 0.0)
-            data = b"" if self.unsent else transport.read(self._first_wait)
+            self.unsent, data = self.transport.ask(request, self._first_wait)
         except OSError as error:
             raise self._loss(error) from None
         if self.echoes.is_possible:

@@ -6,7 +6,7 @@ import struct
 from collections import deque
 from collections.abc import Sequence
 
-from .codecs import MOST_FRAME_BYTES, Codec, Splitter
+from .codecs import MOST_FRAME_BYTES, Splitter
 from .endpoint import SAY_ECHO, Endpoint, Heard
 
 _MOST_COPIES, _SUSPICIOUS_COPIES = 64, 3
@@ -57,11 +57,11 @@ class CodecReader(Reader):
         super().__init__(endpoints, echoes)
         codec = (self.endpoints or endpoints)[0].codec
         self._splitter, self._end = Splitter(codec), codec.end
-        self._is_delimited = type(codec).split is Codec.split
         self._awaited, self._held, self._leading_copies = b"", b"", 0
 
     def expect(self, written: bytes) -> None:
-        if self._is_delimited and written.rstrip(b"\r\n").endswith(self._end.rstrip(b"\r\n")) and self._end in written:
+        is_closed = written.rstrip(b"\r\n").endswith(self._end.rstrip(b"\r\n")) and self._end in written
+        if self._splitter.is_delimited and is_closed:
             for frame in written.split(self._end):
                 if frame := frame.strip():
                     self.echoes.sent.append(frame)
@@ -73,6 +73,8 @@ class CodecReader(Reader):
         return super().is_copy(frame.strip())  # a console sends each line back with \r\n
 
     def feed(self, data: bytes) -> list[Heard]:
+        if not self._awaited and len(self.endpoints) == 1 and (frame := self._splitter.only_frame(data)):
+            return [self._decoded(frame, self.endpoints[0])]
         found = []
         if self._awaited and not self.echoes.is_certain:
             self._watch_for_echo(data)

@@ -171,10 +171,13 @@ class Template:
 
     def begins_like(self, start: bytes) -> bool:
         """Whether up to `size` bytes fit the pattern as far as they go."""
-        if len(start) == self.size:
-            return int.from_bytes(start) & self._mask == self._pattern
         missing = 8 * (self.size - len(start))
         return int.from_bytes(start) & self._mask >> missing == self._pattern >> missing
+
+    def fits(self, frame: bytes) -> bool:
+        """Whether a frame has the size and the pattern, and passes the checks."""
+        is_like = len(frame) == self.size and int.from_bytes(frame) & self._mask == self._pattern
+        return is_like and self.passes_checks(frame)
 
     def passes_checks(self, frame: bytes) -> bool:
         for slot, covered, function, own in self._checks:

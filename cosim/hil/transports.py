@@ -3,11 +3,12 @@
 from __future__ import annotations
 
 import os
+import select
 import socket
 import struct
+import sys
 import time
 from pathlib import Path
-from select import select
 from typing import Any
 
 _CHUNK_BYTES, _TERMINAL_BYTES = 2**16, 2**12
@@ -25,7 +26,7 @@ class Transport:
     def read(self, timeout: float) -> bytes:
         """What has come, as soon as there is anything."""
         try:
-            return self._receive() if select([self.descriptor], (), (), timeout)[0] else b""
+            return self._receive() if select.select([self.descriptor], (), (), timeout)[0] else b""
         except BlockingIOError:
             return b""
 
@@ -39,8 +40,13 @@ class Transport:
             except BlockingIOError:
                 pass
             deadline = deadline or time.perf_counter() + timeout
-            if (left := deadline - time.perf_counter()) <= 0 or not select((), [self.descriptor], (), left)[1]:
+            if (left := deadline - time.perf_counter()) <= 0 or not select.select((), [self.descriptor], (), left)[1]:
                 return data
+
+    def ask(self, request: bytes, timeout: float) -> tuple[bytes, bytes]:
+        """Returns what could not be written at once, and, if that is nothing, what comes first."""
+        unsent = self.write(request, 0.0)
+        return unsent, b"" if unsent else self.read(timeout)
 
     def accept(self, timeout: float) -> bool:
         """Whether the other end is there. Only a port that listens has to wait for it."""
@@ -66,11 +72,35 @@ class Transport:
         return os.write(self.descriptor, data)
 
 
-class SerialPort(Transport):
+class Terminal(Transport):
+    """A serial port or a pseudo-terminal. On Linux it waits for an answer by `poll`, which costs less than `select`."""
+
+    def __init__(self, descriptor: int) -> None:
+        self.descriptor = descriptor
+        self._poller: Any = None
+        if sys.platform == "linux":  # that of macOS does not work on terminals
+            self._poller = select.poll()
+            self._poller.register(descriptor, select.POLLIN)
+
+    def ask(self, request: bytes, timeout: float) -> tuple[bytes, bytes]:
+        if self._poller is None:
+            return super().ask(request, timeout)
+        unsent = request
+        try:
+            unsent = request[os.write(self.descriptor, request) :]
+            if unsent or not self._poller.poll(int(timeout * 1e3)):
+                return unsent, b""
+            return unsent, self._receive()
+        except BlockingIOError:
+            return unsent, b""
+
+
+class SerialPort(Terminal):
     """pyserial opens and sets up the port. Its own reads and writes cost several system calls more than these."""
 
     def __init__(self, port: Any) -> None:
-        self._port, self.descriptor = port, port.fileno()
+        super().__init__(port.fileno())
+        self._port = port
 
 
 class PolledPort(Transport):
@@ -117,7 +147,7 @@ class TcpListener(Tcp):
         self._port = socket.create_server((host, port), family=family)
 
     def accept(self, timeout: float) -> bool:
-        if self.descriptor is None and select([self._port], (), (), timeout)[0]:
+        if self.descriptor is None and select.select([self._port], (), (), timeout)[0]:
             with self._port as server:
                 super().__init__(server.accept()[0])
         return self.descriptor is not None
@@ -149,13 +179,14 @@ class Udp(Transport):
         return self._port.sendto(data, self._device)
 
 
-class PseudoTerminal(Transport):
+class PseudoTerminal(Terminal):
     """A serial port that another program opens by `name`. It stays usable when that program closes it."""
 
     def __init__(self, link: Path | None) -> None:
         import tty
 
-        self.descriptor, self._far_end = os.openpty()
+        near_end, self._far_end = os.openpty()
+        super().__init__(near_end)
         tty.setraw(self._far_end)
         os.set_blocking(self.descriptor, False)
         self.name, self._link = os.ttyname(self._far_end), None

@@ -28,6 +28,13 @@ class Environment(simpy.Environment):
     def peek_ns(self) -> Any:
         return self._queue[0][0] if self._queue else math.inf  # SimPy's own would raise and catch an IndexError
 
+    def skip_to(self, ns: int) -> bool:
+        """Moves the clock to an instant, unless an event is due by then. Returns whether it did."""
+        if self._queue and self._queue[0][0] <= ns:
+            return False
+        self._now = ns
+        return True
+
     def at(self, ns: int, priority: EventPriority) -> simpy.Event:
         """An event at an instant."""
         event = simpy.Event(self)

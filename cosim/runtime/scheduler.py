@@ -72,14 +72,25 @@ class Scheduler:
     def _drive(self, end_ns: int) -> Generator[simpy.Event]:
         assembly, env = self.assembly, self.env
         state, loop, python_steps = assembly.machine, assembly.loop, assembly.linker.python_steps
+        # Each Python step passes here, so these members are taken from their words, which spares a call for each.
+        arena = state.arena
+        limit_at, stop_at, now_at, active_at = (
+            state.word + getattr(machine.Machine, name).word for name in ("limit_ns", "stop", "now_ns", "active")
+        )
         while True:
-            limit_ns = state.limit_ns = min(env.peek_ns(), end_ns)
-            self._call(loop)
-            stop, now_ns = state.stop, state.now_ns
-            # A user's process sees its instant finished, as a recording does.
-            yield env.at(now_ns, _AFTER_ALL if stop == machine.AT_LIMIT else URGENT)
+            event_ns = env.peek_ns()
+            limit_ns = arena.fast_ints[limit_at] = event_ns if event_ns < end_ns else end_ns
+            try:
+                loop()
+            except Exception as error:
+                self.fail(error)
+            stop, now_ns = arena.fast_ints[stop_at], arena.fast_ints[now_at]
+            if stop == machine.AT_LIMIT:  # a user's process sees its instant finished, as a recording does
+                yield env.at(now_ns, _AFTER_ALL)
+            elif not env.skip_to(now_ns):
+                yield env.at(now_ns, URGENT)
             if stop == machine.NEEDS_PYTHON:
-                step, dt = python_steps[state.active]
+                step, dt = python_steps[arena.fast_ints[active_at]]
                 try:
                     if (returned := step(now_ns / 1e9, dt)) is NO_SAMPLE:
                         # Skips the publishing. The assembly puts it right after each Python step, and never drops it.
