@@ -63,6 +63,7 @@ class Joint(_Driven, Massive):
     )
     locked: Value = Parameter(default=False, dtype=bool, doc="While it is true, the joint is rigid.")
     _carried = Input(LOAD, summed=True, doc="The loads of the parts that sit on it.")
+    _carries = Input(dtype=bool, default=False, doc="Whether anything sits on it. If not, `_carried` is zero.")
     _spin = Output(3, "rad/s", method="_place", reads=[])
     _velocity = Output(3, "m/s", method="_place", reads=[])
     _acceleration = Output((2, 3), method="_accelerate", reads=["_load", "_parent_acceleration"])
@@ -83,6 +84,7 @@ class Joint(_Driven, Massive):
     _motion = Derived((2, 3), doc="Of a unit speed.")
     _turning = Derived((2, 3), doc="The acceleration that comes from the turning of that motion.")
     _unit = Derived((2, 3), doc="The resistance to a unit acceleration of the joint.")
+    _central_inertia = Derived((2, 3), doc="About its centre of mass, in the hub's axes.")
     _mobility = Derived()
     _decay = Derived(unit="1/s", doc="Of its oscillation, on a parent that is held.")
     _own_acceleration = Derived(doc="Of the coordinate, if the parent did not accelerate.")
@@ -121,34 +123,52 @@ class Joint(_Driven, Massive):
         self._pose = (turn[0], turn[1], turn[2], offset)
         return axis
 
-    def _find_momentum(self) -> tuple[Vector, tuple[Vector, Vector], Vector, Vector]:
-        """The body's first moment of mass, its inertia, and its angular and linear momentum."""
-        pose, spin = self._pose, vector(self._spin)
+    def _place_mass(self) -> tuple[Vector, Vector, tuple[Vector, Vector]]:
+        """The body's centre of mass, its first moment of mass, and its inertia about the hub's origin."""
+        pose = self._pose
         centre = add(pose[3], times(pose, self.centre_of_mass))
         moment = scale(self.mass, centre)
-        linear = scale(self.mass, at_point(spin, self._velocity, centre))
-        inertia, angular = point_inertia(moment, centre), cross(centre, linear)
+        inertia = point_inertia(moment, centre)
         if not self._is_point:
             diagonal, products = symmetric_product(product(pose, self.inertia), pose)
+            self._central_inertia = diagonal, products
             inertia = add(inertia[0], diagonal), add(inertia[1], products)
-            angular = add(angular, symmetric_times(diagonal, products, spin))
-        return moment, inertia, angular, linear
+        return centre, moment, inertia
 
-    def _own_load(self) -> Load:
-        moment, inertia, angular, linear = self._find_momentum()
-        torque = add(cross(self._spin, angular), cross(self._velocity, linear))
-        return rigid(self.mass, moment, inertia, torque, cross(self._spin, linear))
+    def _central_times(self, angular: Vector) -> Vector:
+        return symmetric_times(self._central_inertia[0], self._central_inertia[1], angular)
+
+    def _own_resistance(self, centre: Vector, angular: Vector, linear: Vector) -> tuple[Vector, Vector]:
+        """The body's torque and force for an acceleration, or its angular and linear momentum for a velocity."""
+        force = scale(self.mass, at_point(angular, linear, centre))
+        torque = cross(centre, force)
+        return torque if self._is_point else add(torque, self._central_times(angular)), force
 
     def _weigh(self, t: float) -> None:
-        moment, inertia, angular, linear = self._find_momentum()
+        centre, moment, inertia = self._place_mass()
+        angular, linear = self._own_resistance(centre, vector(self._spin), vector(self._velocity))
         self._totals = rigid(self.mass, moment, inertia, angular, linear)
 
-    def output(self, t: float) -> None:
-        load = plus(self._own_load(), self._carried)
+    def _find_load(self) -> tuple[Load, tuple[Vector, Vector]]:
+        """The load of the body and all that it carries while the joint keeps its speed, and the new `_unit`."""
+        centre, moment, inertia = self._place_mass()
+        spin, turning = vector(self._spin), (vector(self._turning[0]), vector(self._turning[1]))
+        centripetal = cross(spin, at_point(spin, self._velocity, centre))
+        torque, force = self._own_resistance(centre, turning[0], add(turning[1], centripetal))
+        if not self._is_point:
+            torque = add(torque, cross(spin, self._central_times(spin)))
         angular, linear = vector(self._motion[0]), vector(self._motion[1])
-        unit = resistance(load, angular, linear)
-        turning = resistance(load, vector(self._turning[0]), vector(self._turning[1]))
-        torque, force = add(load.torque, turning[0]), add(load.force, turning[1])
+        unit = self._own_resistance(centre, angular, linear)
+        if not self._carries:
+            return rigid(self.mass, moment, inertia, torque, force), unit
+        to_turning = resistance(self._carried, turning[0], turning[1])
+        to_unit = resistance(self._carried, angular, linear)
+        own = rigid(self.mass, moment, inertia, add(torque, to_turning[0]), add(force, to_turning[1]))
+        return plus(own, self._carried), (add(unit[0], to_unit[0]), add(unit[1], to_unit[1]))
+
+    def output(self, t: float) -> None:
+        load, unit = self._find_load()
+        angular, linear, torque, force = self._motion[0], self._motion[1], load.torque, load.force
         spring = self.stiffness * (self._coordinate() - self.rest) + self.damping * self.speed
         holding = spring + dot(angular, torque) + dot(linear, force)
         moved = dot(angular, unit[0]) + dot(linear, unit[1])

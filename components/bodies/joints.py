@@ -38,7 +38,7 @@ class HingedBody(Joint):
     torque = Input(unit="N*m", default=0, doc="The motor's, on this body.")
     speed_command = Input(unit="rad/s", default=0, doc=_PRESCRIBES)
     motor_torque = Output(unit="N*m", method="_find_motor", reads=[*_FOR_THE_MOTOR, "torque"], doc=_MOTOR)
-    _load = Output(LOAD, reads=["_pose", "_carried", "torque", "speed_command"])
+    _load = Output(LOAD, reads=["_pose", "_carried", "_carries", "torque", "speed_command"])
     _turn = Derived((3, 3, 3), doc="Its turn in the parent: a constant, and the factors of the cosine and the sine.")
 
     @chooses_class
@@ -100,7 +100,7 @@ class SlidingBody(Joint):
     force = Input(unit="N", default=0, doc="The motor's, on this body.")
     speed_command = Input(unit="m/s", default=0, doc=_PRESCRIBES)
     motor_force = Output(unit="N", method="_find_motor", reads=[*_FOR_THE_MOTOR, "force"], doc=_MOTOR)
-    _load = Output(LOAD, reads=["_pose", "_carried", "force", "speed_command"])
+    _load = Output(LOAD, reads=["_pose", "_carried", "_carries", "force", "speed_command"])
 
     @chooses_class
     def _choose_latch(self) -> type | None:

@@ -105,12 +105,12 @@ def plus(load: Load, rows: Indexable) -> Load:
     )
 
 
-def resistance(load: Load, angular: Vector, linear: Vector) -> tuple[Vector, Vector]:
-    """The torque and the force for a motion, without the load's own."""
-    coupling = (load.coupling_x, load.coupling_y, load.coupling_z)
+def resistance(rows: Indexable, angular: Vector, linear: Vector) -> tuple[Vector, Vector]:
+    """The torque and the force for a motion, of a load that a field holds as `rows`, and without the load's own."""
+    coupling = (rows[2], rows[3], rows[4])
     coupled = (dot(coupling[0], linear), dot(coupling[1], linear), dot(coupling[2], linear))
-    torque = add(symmetric_times(load.inertia_diagonal, load.inertia_products, angular), coupled)
-    force = add(symmetric_times(load.mass_diagonal, load.mass_products, linear), transposed_times(coupling, angular))
+    torque = add(symmetric_times(rows[0], rows[1], angular), coupled)
+    force = add(symmetric_times(rows[5], rows[6], linear), transposed_times(coupling, angular))
     return torque, force
 
 
