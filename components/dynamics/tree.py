@@ -149,10 +149,10 @@ class _Tree:
         else:
             builder.connect(parent, frame, _parent_pose="_pose", _parent_spin="_spin", _parent_velocity="_velocity")
         builder.connect(parent, frame, _parent_acceleration="_acceleration", _parent_quaternion="quaternion")
-        self._load(parent, frame)
+        self._put_on(parent, frame)
         builder.connect(frame, self.attitude, _totals="_totals")
 
-    def _load(self, parent: str, carried: str) -> None:
+    def _put_on(self, parent: str, carried: str) -> None:
         builder = self.builder
         if parent != self.attitude and not any(wire.target.field == "_carries" for wire in builder.into(parent)):
             builder.connect(self.attitude, parent, _carries="_has_parts")  # which is true
@@ -226,7 +226,7 @@ class _Tree:
         elif parent and parent in parents and is_joint(builder, parent):
             push = builder.add(self._helper_name(name, "push"), CarriedPush())
             builder.connect(parent, push, _pose="_pose")
-            self._load(parent, push)
+            self._put_on(parent, push)
             for wire in builder.out_of(name):
                 if wire.target == Signal(self.attitude, "torque"):
                     tap(builder, wire, push, "own_torque")

@@ -13,6 +13,7 @@ from cosim.kernel.moves import Move, Moves, Program
 from cosim.native.compiler import Entry
 from cosim.native.fusing import Call, Fusion, Spot, fuse
 from cosim.native.layout import Layout
+from cosim.planning.calls import outputs_by_method
 
 from .adapters import nothing_from
 from .entries import Entries
@@ -21,15 +22,20 @@ from .records import Instance, Rates
 _CALLBACK = ctypes.CFUNCTYPE(ctypes.c_int)
 _MOST_FUSED = 16  # longer functions take long to compile, and fewer spacecraft would share them
 _MOST_SHAPES = 64  # beyond them a scenario is too irregular for fusing to pay
+_MOST_OUTPUT_WORDS = 24  # more would not stay in registers, and copies of so long a method crowd the processor's cache
 
 
 class _Fusible(NamedTuple):
-    """What an action does: its moves, and then any call. Only a component's method is contained."""
+    """What an action does: its moves, and then any call. Only a component's method is contained.
+
+    A method that `is_large` is joined with its own moves alone, so that all components of its kind share its code.
+    """
 
     moves: Moves
     entry: Entry | None
     target: int
     is_contained: bool = True
+    is_large: bool = False
 
 
 class Linker:
@@ -102,7 +108,9 @@ class Linker:
             return self._action(entry.address, target.word, owner, moves)
         if self.use_compiled and traits_of(component).is_compiled:
             entry = self.entries.method(instance, name)
-            action = self._fusible_action(_Fusible(moves or Moves(), entry, instance.record.word), owner)
+            record, outputs = instance.record, outputs_by_method(instance.node).get(name, ())
+            is_large = sum(len(record.words(output.name)) for output in outputs) > _MOST_OUTPUT_WORDS
+            action = self._fusible_action(_Fusible(moves or Moves(), entry, record.word, is_large=is_large), owner)
             self.compiled_methods.add(action.word)
             return action
         if name == "step":
@@ -145,12 +153,18 @@ class Linker:
                 rows[-1].append(action)
             else:
                 rows.append([action])
-        return [action for row in rows for action in (self._fuse(row) if len(row) > 1 else row)]
+        return [action for row in rows for action in (self._fuse(row) if self._gains(row) else row)]
+
+    def _gains(self, row: list[Action]) -> bool:
+        first = self._fusible.get(row[0])
+        return len(row) > 1 or (first is not None and first.is_large and bool(first.moves))
 
     def _may_follow(self, earlier: Action, later: Action) -> bool:
         """A read after a method starts a new row, so each spacecraft of a fleet has its own, and all have one shape."""
         first, second = self._fusible.get(earlier), self._fusible.get(later)
-        return first is not None and second is not None and (second.is_contained or not first.is_contained)
+        if first is None or second is None or first.is_large or second.is_large:
+            return False
+        return second.is_contained or not first.is_contained
 
     def _fuse(self, members: list[Action]) -> list[Action]:
         blocks: dict[int, int] = {}
@@ -163,7 +177,7 @@ class Linker:
             return tuple((spot(target), spot(source)) for target, source in pairs)
 
         blame, calls = spot(self._blame), []
-        for moves, entry, target, is_contained in (self._fusible[action] for action in members):
+        for moves, entry, target, is_contained, _ in (self._fusible[action] for action in members):
             block = spot(target)[0] if entry else 0
             calls.append(Call(spots(moves.copies), spots(moves.additions), entry, block, is_contained))
         fusion = Fusion(tuple(calls), len(blocks), blame)
