@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import ctypes
+from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
 from typing import Any, NamedTuple
 
@@ -26,10 +27,7 @@ _MOST_OUTPUT_WORDS = 24  # more would not stay in registers, and copies of so lo
 
 
 class _Fusible(NamedTuple):
-    """What an action does: its moves, and then any call. Only a component's method is contained.
-
-    A method that `is_large` is joined with its own moves alone, so that all components of its kind share its code.
-    """
+    """What an action does: its moves, and then any call. Only a component's method is contained."""
 
     moves: Moves
     entry: Entry | None
@@ -148,23 +146,26 @@ class Linker:
     def fused(self, program: Iterable[Action]) -> list[Action]:
         """A program that does the same, with one action for each row of reads and of the methods that follow them."""
         rows: list[list[Action]] = []
+        apart = self._repeated_large(program := list(program))
         for action in program:
-            if rows and len(rows[-1]) < _MOST_FUSED and self._may_follow(rows[-1][-1], action):
+            last = rows[-1][-1] if rows and len(rows[-1]) < _MOST_FUSED else None
+            if last is not None and apart.isdisjoint((last, action)) and self._may_follow(last, action):
                 rows[-1].append(action)
             else:
                 rows.append([action])
-        return [action for row in rows for action in (self._fuse(row) if self._gains(row) else row)]
+        with_moves = {action for action in apart if self._fusible[action].moves}
+        return [action for row in rows for action in (self._fuse(row) if len(row) > 1 or row[0] in with_moves else row)]
 
-    def _gains(self, row: list[Action]) -> bool:
-        first = self._fusible.get(row[0])
-        return len(row) > 1 or (first is not None and first.is_large and bool(first.moves))
+    def _repeated_large(self, program: list[Action]) -> set[Action]:
+        """The calls of large methods that a program has several of. Each stands alone, so that they share one code."""
+        large = {action: one.entry for action in program if (one := self._fusible.get(action)) and one.is_large}
+        counts = Counter(large.values())
+        return {action for action, entry in large.items() if counts[entry] > 1}
 
     def _may_follow(self, earlier: Action, later: Action) -> bool:
         """A read after a method starts a new row, so each spacecraft of a fleet has its own, and all have one shape."""
         first, second = self._fusible.get(earlier), self._fusible.get(later)
-        if first is None or second is None or first.is_large or second.is_large:
-            return False
-        return second.is_contained or not first.is_contained
+        return first is not None and second is not None and (second.is_contained or not first.is_contained)
 
     def _fuse(self, members: list[Action]) -> list[Action]:
         blocks: dict[int, int] = {}
