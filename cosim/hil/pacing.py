@@ -50,6 +50,9 @@ def _checked(key: str, value: Any) -> Any:
     return factor
 
 
+_AT_WALL_SPEED = RealTime()
+
+
 class Pacer:
     """Maps simulated time to the wall clock, and counts overruns.
 
@@ -59,7 +62,7 @@ class Pacer:
     def __init__(self) -> None:
         self.rows: list[tuple[int, float]] = []
         self.overruns, self.worst, self.slipped, self.latest = 0, 0.0, 0.0, 0.0
-        self.settings, self._allowed, self._origin = RealTime(), math.inf, 0.0
+        self.settings, self._allowed, self._origin = _AT_WALL_SPEED, math.inf, 0.0
 
     def start(self, settings: RealTime, now_ns: int, shortest_period: float | None) -> None:
         self.settings = settings
