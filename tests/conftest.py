@@ -1,3 +1,4 @@
+import gc
 import os
 import signal
 import subprocess
@@ -16,6 +17,9 @@ settings.load_profile("seeded")
 # A shell that starts the tests in the background has them, and so their processes, ignore these.
 signal.signal(signal.SIGINT, signal.default_int_handler)
 signal.signal(signal.SIGHUP, signal.SIG_DFL)
+
+# A worker's heap grows large, and by default the collector would go over it again and again.
+gc.set_threshold(20_000)
 
 ROOT = Path(__file__).resolve().parents[1]
 

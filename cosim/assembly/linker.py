@@ -14,7 +14,7 @@ from cosim.kernel.moves import Move, Moves, Program
 from cosim.native.compiler import Entry
 from cosim.native.fusing import Call, Fusion, Spot, fuse
 from cosim.native.layout import Layout
-from cosim.planning.calls import outputs_by_method
+from cosim.planning.calls import call_behind
 
 from .adapters import nothing_from
 from .entries import Entries
@@ -106,8 +106,9 @@ class Linker:
             return self._action(entry.address, target.word, owner, moves)
         if self.use_compiled and traits_of(component).is_compiled:
             entry = self.entries.method(instance, name)
-            record, outputs = instance.record, outputs_by_method(instance.node).get(name, ())
-            is_large = sum(len(record.words(output.name)) for output in outputs) > _MOST_OUTPUT_WORDS
+            node, record = instance.node, instance.record
+            outputs = (signal for signal in node.fields if call_behind(node, signal) == (owner, name))
+            is_large = sum(len(record.words(output)) for output in outputs) > _MOST_OUTPUT_WORDS
             action = self._fusible_action(_Fusible(moves or Moves(), entry, record.word, is_large=is_large), owner)
             self.compiled_methods.add(action.word)
             return action
